@@ -5,7 +5,7 @@ import { Lru } from '../lru.js'
 import { flatten, withoutNul } from './flatten.js'
 import { Fragment, Identifier, type Parameters } from './fragment.js'
 import { checkBeforeScan, checkLimit } from './limits.js'
-import { badValue, faultOf, kindOf } from './parameters.js'
+import { isScalar, kindOf, snapshot } from './parameters.js'
 import { type Part, type Plan, planOf, type Style, type Template } from './plan.js'
 import { Scanner } from './scanner.js'
 
@@ -33,7 +33,7 @@ function statementOf({ text, picks, effect, operation, changesSession }: Templat
   return { text, values: picks ? picks.map((index) => all[index]) : all, effect, operation, changesSession }
 }
 
-/** Copies the values as it checks them: the caller may reuse its array before the statement is sent. */
+/** Copies the values as it checks them: the caller may change any of them before the statement is sent. */
 function bind({ templates, parts, script, count, names }: Plan, given: readonly unknown[]): Command {
   if (given.length !== count) {
     const problem = `The SQL has ${plural(count, 'placeholder')} for an array, but got ${plural(given.length, 'value')}`
@@ -42,9 +42,8 @@ function bind({ templates, parts, script, count, names }: Plan, given: readonly 
   const values: unknown[] = []
   for (let index = 0; index < count; index++) {
     const value = given[index]
-    const fault = faultOf(value)
-    if (fault) throw badValue(names.length > 0 ? `The value for :${names[index]}` : `Value ${index + 1}`, fault)
-    values.push(value)
+    if (isScalar(value)) values.push(value)
+    else values.push(snapshot(value, names.length > 0 ? `The value for :${names[index]}` : `Value ${index + 1}`))
   }
   const statements = script
     ? templates.map((template) => statementOf(template, values))

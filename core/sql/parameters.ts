@@ -1,10 +1,9 @@
 /// <reference lib="es2024.string" />
 import { types } from 'node:util'
-import { invalid, type ProvisoError } from '../errors.js'
+import { invalid } from '../errors.js'
 import { Fragment } from './fragment.js'
 
 const MAX_JSON_DEPTH = 1000
-const TOO_DEEP = `is JSON that contains itself, or nests more than ${MAX_JSON_DEPTH} levels deep`
 
 /** Looks at the chain and not at `Object.prototype`, so that objects from another realm pass. */
 function isPlain(value: object): boolean {
@@ -21,51 +20,107 @@ export function kindOf(value: unknown): string {
   return isPlain(value) ? 'an object' : `an instance of ${value.constructor?.name || 'a class'}`
 }
 
-/** What is wrong with a value that is neither JSON's container nor binary. */
-function scalarFault(value: unknown): string | undefined {
-  if (typeof value === 'number') return Number.isNaN(value) ? 'NaN' : undefined
-  if (typeof value === 'string') return value.isWellFormed() ? undefined : 'a string with a lone surrogate'
-  if (value === null || typeof value === 'boolean' || typeof value === 'bigint') return undefined
-  if (types.isDate(value)) return Number.isNaN(value.getTime()) ? 'an invalid Date' : undefined
-  return kindOf(value)
+/** Whether a value can be bound as it is, with nothing to copy. */
+export function isScalar(value: unknown): boolean {
+  if (typeof value === 'number') return !Number.isNaN(value)
+  if (typeof value === 'string') return value.isWellFormed()
+  return value === null || typeof value === 'boolean' || typeof value === 'bigint'
 }
 
-const isContainer = (value: unknown): value is object =>
-  typeof value === 'object' && value !== null && (Array.isArray(value) || isPlain(value))
+/** Checks a value as it copies it, so that a getter cannot show one thing to the check and another to the engine. */
+class Copier {
+  readonly #label: string
+  readonly #typed: boolean
+  /** The keys that lead to what is being copied. */
+  readonly #path: (string | number)[] = []
 
-/** What `JSON.stringify` would drop, alter or fail on. On a fault, `path` is left leading to it. */
-function jsonFault(value: unknown, path: (string | number)[]): string | undefined {
-  if (typeof value === 'bigint') return 'a bigint'
-  if (typeof value === 'number' && !Number.isFinite(value)) return String(value)
-  if (!isContainer(value)) return scalarFault(value)
-  if (path.length >= MAX_JSON_DEPTH) return TOO_DEEP
-  for (const key of Array.isArray(value) ? value.keys() : Object.keys(value)) {
-    path.push(key)
-    const fault = scalarFault(key) ?? jsonFault(Reflect.get(value, key), path)
-    if (fault) return fault
-    path.pop()
+  constructor(label: string, typed: boolean) {
+    this.#label = label
+    this.#typed = typed
   }
-  return undefined
-}
 
-/** Why a value cannot be a parameter, as the rest of a sentence about it. */
-export function faultOf(value: unknown): string | undefined {
-  if (typeof value === 'object' && types.isUint8Array(value)) return undefined
-  if (!isContainer(value)) {
-    const fault = scalarFault(value)
-    return fault && `is ${fault}`
+  value(value: unknown): unknown {
+    if (isScalar(value) || (this.#typed && typeof value === 'number')) return value
+    if (types.isUint8Array(value)) return this.#bytes(value)
+    return this.#typed && Array.isArray(value) ? this.#array(value, this.value) : this.#json(value)
   }
-  const path: (string | number)[] = []
-  const fault = jsonFault(value, path)
-  return fault && fault !== TOO_DEEP ? `is JSON that has, at ${JSON.stringify(path)}, ${fault}` : fault
+
+  /** Refuses what `JSON.stringify` would drop, alter or fail on. */
+  #json(value: unknown): unknown {
+    if (typeof value === 'string') return value.isWellFormed() ? value : this.#refuse('a string with a lone surrogate')
+    if (typeof value === 'number') return Number.isFinite(value) ? value : this.#refuse(String(value))
+    if (value === null || typeof value === 'boolean') return value
+    if (Array.isArray(value)) return this.#array(value, this.#json)
+    if (types.isDate(value)) return this.#date(value)
+    return typeof value === 'object' && isPlain(value) ? this.#object(value) : this.#refuse(kindOf(value))
+  }
+
+  #array(array: readonly unknown[], copy: (item: unknown) => unknown): unknown[] {
+    const depth = this.#descend()
+    const items: unknown[] = []
+    for (let index = 0; index < array.length; index++) {
+      this.#path[depth] = index
+      items.push(copy.call(this, array[index]))
+    }
+    this.#path.pop()
+    return items
+  }
+
+  #object(object: object): object {
+    const depth = this.#descend()
+    const copy: Record<string, unknown> = {}
+    for (const key of Object.keys(object)) {
+      this.#path[depth] = key
+      this.#json(key)
+      const value = this.#json(Reflect.get(object, key))
+      if (key !== '__proto__') copy[key] = value
+      else Object.defineProperty(copy, key, { value, enumerable: true, writable: true, configurable: true })
+    }
+    this.#path.pop()
+    return copy
+  }
+
+  /** A subclass may override any method, as those with a time zone do, so the time is read by `Date`'s own. */
+  #date(date: Date): Date {
+    const time = Date.prototype.getTime.call(date)
+    return Number.isNaN(time) ? this.#refuse('an invalid Date') : new Date(time)
+  }
+
+  #bytes(bytes: Uint8Array): Buffer {
+    // An array whose memory has gone to another thread looks empty, and only a read tells the two apart.
+    try {
+      Uint8Array.prototype.at.call(bytes, 0)
+    } catch {
+      this.#refuse('a Uint8Array whose memory has been transferred')
+    }
+    const copy = Buffer.allocUnsafe(Reflect.get(Uint8Array.prototype, 'length', bytes))
+    copy.set(bytes)
+    return copy
+  }
+
+  #descend(): number {
+    if (this.#path.length < MAX_JSON_DEPTH) return this.#path.push(0) - 1
+    this.#path.length = 0
+    return this.#refuse(`JSON that contains itself, or nests more than ${MAX_JSON_DEPTH} levels deep`)
+  }
+
+  #refuse(fault: string): never {
+    const container = this.#typed && typeof this.#path[0] === 'number' ? 'an array' : 'JSON'
+    const place = this.#path.length > 0 ? `${container} that has, at ${JSON.stringify(this.#path)}, ` : ''
+    throw invalid(`${this.#label} is ${place}${fault}. It cannot be sent to the database`)
+  }
 }
 
-export function badValue(label: string, fault: string): ProvisoError {
-  return invalid(`${label} ${fault}. It cannot be sent to the database`)
+/**
+ * A value as it is now, made of this realm's own Dates, Buffers, arrays and objects. Throws, with a message that begins
+ * with `label`, unless it can be bound without loss. With `typed`, NaN passes, and an array may hold any value: the
+ * provider is left to judge those by their parameter's type.
+ */
+export function snapshot(value: unknown, label: string, typed = false): unknown {
+  return isScalar(value) ? value : new Copier(label, typed).value(value)
 }
 
 /** Throws unless the value can be bound without loss. `label` begins the message. */
 export function checkValue(value: unknown, label: string): void {
-  const fault = faultOf(value)
-  if (fault) throw badValue(label, fault)
+  snapshot(value, label)
 }
