@@ -53,7 +53,7 @@ for (const engine of [mysql, postgres]) {
   })
 }
 
-/** A MariaDB user with these privileges on a database of its own. */
+/** A user of MySQL or MariaDB with these privileges on a database of its own. */
 async function userWith(t, privileges) {
   const name = uniqueName()
   const root = await connectBare(mysql.url())
@@ -67,7 +67,8 @@ async function userWith(t, privileges) {
     await root.query(`drop database ${name}`)
     await root.close()
   })
-  return Object.assign(new URL(mysql.url()), { username: name, password: 'zq-secret', pathname: name }).href
+  const login = { username: name, password: 'zq-secret', pathname: name, search: 'allowPublicKeyRetrieval=true' }
+  return Object.assign(new URL(mysql.url()), login).href
 }
 
 mysql.test('a check that lacks a privilege is not tested, and the others are', async (t) => {

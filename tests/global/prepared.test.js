@@ -220,8 +220,11 @@ twoPhase(
   async (t, { db, url, xid, proxy, prepared }) => {
     const tx = await prepared(1)
     proxy.sent.length = 0
-    t.false(await db.resolve(xid, 'commit'))
-    if (db.server.product === 'MariaDB') t.notRegex(Buffer.concat(proxy.sent).toString(), COMMIT)
+    // MySQL detaches a transaction as it is prepared, so there no connection owns it.
+    if (db.server.product === 'MariaDB') {
+      t.false(await db.resolve(xid, 'commit'))
+      t.notRegex(Buffer.concat(proxy.sent).toString(), COMMIT)
+    } else t.true((await db.prepared()).includes(xid))
     await tx.abort()
     // The lock that marked the owner has gone with its transaction, or it would keep others from the next one.
     const steps = ['start', 'end', 'prepare'].map((verb) => `xa ${verb} '${xid}'`)

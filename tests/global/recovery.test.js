@@ -1,6 +1,6 @@
 // Recovery beside live coordinators, other recoveries, other names and the wrong set-up.
 import { open, openCoordinator } from 'proviso'
-import { sqlite, uniqueName } from '../support/engines.js'
+import { isMysqlProper, sqlite, uniqueName } from '../support/engines.js'
 import { rejects, until } from '../support/fixture.js'
 import { crash, global, NOTHING, namesIn, ownDatabase, witness } from './support.js'
 
@@ -110,10 +110,10 @@ global(
     const slow = holdAt('postgres before commit')
     at('mysql before commit', async () => {
       const { committed, pending, pruned } = await coordinator.recover()
-      // MariaDB keeps a branch for its connection. PostgreSQL lets anyone finish it.
+      // MariaDB keeps a branch for its connection. MySQL and PostgreSQL let anyone finish it.
       t.deepEqual(
         [namesIn(committed), namesIn(pending), pruned, await outcomes()],
-        [['postgres'], ['mysql'], 0, ['commit']],
+        isMysqlProper ? [['mysql', 'postgres'], [], 1, []] : [['postgres'], ['mysql'], 0, ['commit']],
       )
       slow.open()
     })

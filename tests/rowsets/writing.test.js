@@ -38,13 +38,19 @@ shared(
 shared('a key that is a default comes back too', async (t, { db, table, name, committed }) => {
   const random = {
     sqlite: 'text default (hex(randomblob(8)))',
-    mysql: 'char(36) default uuid()',
+    mysql: 'char(36) default (uuid())',
     postgres: 'uuid default gen_random_uuid()',
     mssql: 'uniqueidentifier default newid()',
   }
   const a = await table(`id ${random[name]} primary key, n int`)
   const rowset = await (await db.session()).rowset(a)
   const rows = range(20).map((n) => rowset.insert({ n }))
+  if (db.server.product === 'MySQL') {
+    // It has no RETURNING, so nothing would tell the key.
+    await rejects(t, rowset.flush(), 'UNSUPPORTED')
+    rowset.cancel()
+    return t.deepEqual(await committed(a), [])
+  }
   await rowset.flush()
   t.deepEqual(
     rows.map(({ id }) => id.toLowerCase()),

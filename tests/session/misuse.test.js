@@ -116,7 +116,9 @@ shared(
   async (t, { db, bare }) => {
     const name = `slow_${process.pid}`
     t.teardown(() => bare.query(`drop table if exists ${name}`))
-    const slow = (tx) => tx.execute(`create table ${name} as select sleep(600) as n`, [], { allowImplicitCommit: true })
+    // On MySQL a SLEEP() that is all of its query returns normally when it is stopped.
+    const rows = 'select sleep(600) as n from (select 1 union select 2) twice'
+    const slow = (tx) => tx.execute(`create table ${name} as ${rows}`, [], { allowImplicitCommit: true })
     const error = await rejects(t, db.transaction(slow, { timeout: 500 }), 'IMPLICIT_COMMIT')
     t.is(error.cause.code, 'TRANSACTION_TIMEOUT')
   },

@@ -41,7 +41,10 @@ shared(
 shared(
   "a stored function's setting never reaches the next borrower",
   async (t, { openAnother, create }) => {
-    const sneaky = await create('function', '() returns int begin set session max_error_count = 5; return 1; end')
+    const sneaky = await create(
+      'function',
+      '() returns int no sql begin set session max_error_count = 5; return 1; end',
+    )
     const db = await openAnother({ ...ONE, onConnect: (connection) => connection.execute('set max_error_count = 3') })
     await db.query(`select ${sneaky}()`)
     t.deepEqual((await db.query(SETTINGS.mysql.get)).rows, [{ v: 3 }])

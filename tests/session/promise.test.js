@@ -148,7 +148,7 @@ shared(
       `create table ${a} (id int)`,
       `create index i on ${b} (n)`,
       `/*!50000 truncate ${b} */`,
-      `/*M!100000 truncate ${b} */`,
+      ...(db.server.product === 'MariaDB' ? [`/*M!100000 truncate ${b} */`] : []),
       `set statement max_statement_time = 9 for truncate ${b}`,
       `execute immediate 'truncate ${b}'`,
       `begin not atomic truncate ${b}; end`,
@@ -162,7 +162,7 @@ shared(
       for (const text of spellings) await rejects(t, tx.execute(text), 'DDL_IN_TRANSACTION')
       await tx.execute('create temporary table scratch (id int)')
       await tx.execute('drop temporary table scratch')
-      await tx.query(`analyze select * from ${b}`)
+      await tx.query(`${db.server.product === 'MariaDB' ? '' : 'explain '}analyze select * from ${b}`)
       throw new Error('undo')
     })
     await t.throwsAsync(work, { message: 'undo' })

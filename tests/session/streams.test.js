@@ -78,11 +78,16 @@ shared('an end closes a stream that was left open, and its reader is told', asyn
   t.deepEqual(await committed(a), [1])
 })
 
-shared('a write that is streamed and left early is committed whole', async (t, { db, table, bare, name }) => {
+shared('a write that is streamed and left early is committed whole', async (t, { db, table, create, bare, name }) => {
   const a = await table()
   const rows = `select n, 0 from (${numbers(4)}) s`
   const clauses = name === 'mssql' ? `output inserted.id ${rows}` : `${rows} returning id`
-  for await (const _ of db.stream(`insert into ${a} (id, n) ${clauses}`)) break
+  // MySQL has no RETURNING: only a procedure both writes and returns rows.
+  const text =
+    db.server.product === 'MySQL'
+      ? `call ${await create('procedure', `() begin ${rows}; insert into ${a} (id, n) ${rows}; end`)}()`
+      : `insert into ${a} (id, n) ${clauses}`
+  for await (const _ of db.stream(text)) break
   t.is(Number((await bare.query(`select count(*) as n from ${a}`))[0].n), 10_000)
 })
 

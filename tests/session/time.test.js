@@ -194,30 +194,30 @@ async function blockedWrite({ db, table, bare }) {
   return `update ${a} set n = 2`
 }
 
+/** The shortest wait for a lock. MySQL has no 0, and rounds this up to a second. */
+const shortest = (db) => ({ lockWait: db.capabilities.locks.noWait ? 0 : 1 })
+
 shared(
   'lockWait: statement beats transaction beats session beats data source',
   async (t, { db, table, bare, openAnother }) => {
     const write = await blockedWrite({ db, table, bare })
     const forever = { lockWait: 600_000 }
-    const [hasty, patient] = [
-      await openAnother({ defaults: { lockWait: 0 } }),
-      await openAnother({ defaults: forever }),
-    ]
+    const [hasty, patient] = [await openAnother({ defaults: shortest(db) }), await openAnother({ defaults: forever })]
 
-    await rejects(t, db.execute(write, [], { lockWait: 0 }), 'LOCK_TIMEOUT')
+    await rejects(t, db.execute(write, [], shortest(db)), 'LOCK_TIMEOUT')
     await rejects(t, hasty.execute(write), 'LOCK_TIMEOUT')
     await rejects(t, (await patient.session({ lockWait: 20 })).execute(write), 'LOCK_TIMEOUT')
     const session = await patient.session(forever)
     await rejects(
       t,
-      session.transaction(() => session.execute(write), { lockWait: 0 }),
+      session.transaction(() => session.execute(write), shortest(db)),
       'LOCK_TIMEOUT',
     )
-    await rejects(t, session.execute(write, [], { lockWait: 0 }), 'LOCK_TIMEOUT')
+    await rejects(t, session.execute(write, [], shortest(db)), 'LOCK_TIMEOUT')
     if (db.capabilities.writers === 'many') {
       await rejects(
         t,
-        session.transaction(() => session.execute(write, [], { lockWait: 0 }), forever),
+        session.transaction(() => session.execute(write, [], shortest(db)), forever),
         'LOCK_TIMEOUT',
       )
     }
@@ -228,7 +228,7 @@ shared(
   'a lockWait of 0 does not stay on the connection',
   async (t, { db, table, bare, openAnother }) => {
     const write = await blockedWrite({ db, table, bare })
-    const hasty = await openAnother({ defaults: { lockWait: 0 } })
+    const hasty = await openAnother({ defaults: shortest(db) })
     await rejects(t, hasty.execute(write), 'LOCK_TIMEOUT')
     // This one is still waiting when its own timeout comes.
     await rejects(t, hasty.execute(write, [], { lockWait: 600_000, timeout: 100 }), 'STATEMENT_TIMEOUT')
@@ -241,7 +241,7 @@ shared(
   async (t, { db, table, bare, openAnother }) => {
     const a = await table()
     await bare.query(`insert into ${a} values (1, 0)`)
-    const other = await openAnother({ defaults: { lockWait: 0 } })
+    const other = await openAnother({ defaults: shortest(db) })
     const blocks = async (sessionOptions, transactionOptions, rowsetOptions) => {
       const session = await db.session(sessionOptions)
       await (await session.begin(transactionOptions)).rowset(a, rowsetOptions)

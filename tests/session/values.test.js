@@ -7,7 +7,7 @@ for (const zone of ['Asia/Tokyo', 'America/Los_Angeles']) {
     // SQLite would make a float of so many digits, unless the column has text affinity.
     const wide = name === 'sqlite' ? 'decimal text(38, 10)' : 'decimal(38, 10)'
     const a = await table(`big bigint, small bigint, money decimal(10, 2), round decimal(10, 2), wide ${wide}, day date,
-      at ${types.timestamp}, words ${types.text}, empty ${types.binary}, bytes ${types.binary}, yes ${types.boolean},
+      at ${types.timestamp}, words ${types.text}, blank ${types.binary}, bytes ${types.binary}, yes ${types.boolean},
       nothing_here ${types.binary}, doc ${types.json}`)
     const row = {
       big: 9007199254740993n,
@@ -18,7 +18,7 @@ for (const zone of ['Asia/Tokyo', 'America/Los_Angeles']) {
       day: '2024-03-10',
       at: new Date('2024-03-10T02:30:00.789Z'),
       words: "🦀 it's ? and :name",
-      empty: Buffer.alloc(0),
+      blank: Buffer.alloc(0),
       bytes: Buffer.from([0, 255, 39]),
       yes: true,
       nothing_here: null,

@@ -99,6 +99,8 @@ mysql.test('a statement is foreseen to commit exactly when it does, in any disgu
     const committed = (await query(`select 1 from witness where n = ${round}`)).length > 0
     // Not every statement is allowed in every disguise: syntax, not preparable, and three kinds of "not in a block".
     if (!committed && [1064, 1295, 1314, 1357, 1960].includes(error?.errno)) return t.false(expectParsed, text)
+    // To MySQL, MariaDB's executable comment is just a comment.
+    if (!mariadb && !committed && text.includes('/*M!')) return
     judged++
     const foreseen =
       summary(compiler, text) === 'control' ||
@@ -119,7 +121,7 @@ mysql.test('a statement is foreseen to commit exactly when it does, in any disgu
     .filter((text) => !/set statement .*(?:begin not atomic|if case|repeat) /is.test(text))
   for (const text of fc.sample(disguised, { seed: SEED, numRuns: 300 })) await compare(text, false)
   t.deepEqual(wrong, [])
-  t.true(judged > 100)
+  t.true(judged > (mariadb ? 100 : 50))
 })
 
 mysql.test('a SET is refused exactly when it changes autocommit, or the next transaction alone', async (t) => {

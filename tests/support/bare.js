@@ -15,7 +15,7 @@ const drivers = {
   },
   async mysql(url) {
     const { createConnection } = await import('mysql2/promise')
-    const connection = await createConnection(url)
+    const connection = await createConnection({ uri: url, allowPublicKeyRetrieval: true })
     connection.on('error', () => {})
     return {
       query: (text) => connection.query(text).then(([rows]) => (Array.isArray(rows) ? rows : [])),

@@ -4,6 +4,7 @@ import fs from 'node:fs'
 import os from 'node:os'
 import path from 'node:path'
 import test from 'ava'
+import { connectBare } from './bare.js'
 
 let scratch
 
@@ -39,3 +40,11 @@ export const mysql = engine('mysql', () => process.env.PROVISO_MYSQL_URL)
 export const postgres = engine('postgres', () => process.env.PROVISO_POSTGRES_URL)
 export const mssql = engine('mssql', () => process.env.PROVISO_MSSQL_URL)
 export const engines = [sqlite, mysql, postgres, mssql]
+
+/** Whether the server of the engine `mysql` is MySQL itself, and not MariaDB. */
+export const isMysqlProper = mysql.available && !/mariadb/i.test(await versionOf(mysql))
+
+async function versionOf({ url }) {
+  const bare = await connectBare(url())
+  return (await bare.query('select version() as version').finally(bare.close))[0].version
+}

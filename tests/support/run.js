@@ -2,12 +2,13 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { fileURLToPath } from 'node:url'
+import { connectBare } from './bare.js'
 import { servers } from './servers.js'
 
 const started = []
 const skipped = []
 
-async function provide(name, { installed, install, start }) {
+async function provide(name, { product, installed, install, start }) {
   const variable = `PROVISO_${name.toUpperCase()}_URL`
   if (process.env[variable]) return
   if (!installed()) {
@@ -17,6 +18,9 @@ async function provide(name, { installed, install, start }) {
   const server = await start()
   started.push(server)
   process.env[variable] = server.url
+  const bare = await connectBare(server.url)
+  const [{ version }] = await bare.query('select version() as version').finally(bare.close)
+  console.log(`Started ${product} ${/\d[\d.]*/.exec(version)[0]}`)
 }
 
 // Ctrl-C reaches ava too; outliving it lets the servers be stopped.

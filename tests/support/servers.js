@@ -1,162 +1,139 @@
-// Throwaway database servers, started from the installed binaries on a free loopback port.
-import { execFile, execFileSync, spawn } from 'node:child_process'
-import { once } from 'node:events'
+// Throwaway database servers: the installed ones, or the current releases that PROVISO_RELEASES names.
+import { execFile } from 'node:child_process'
 import fs from 'node:fs'
-import net from 'node:net'
-import os from 'node:os'
 import path from 'node:path'
-import { setTimeout as sleep } from 'node:timers/promises'
 import { promisify } from 'node:util'
-import { connectBare } from './bare.js'
+import { findBinary, freePort, Server, serverFolder, unprivileged } from './process.js'
+import { rootOf } from './releases.js'
 
-const run = promisify(execFile)
+export { findBinary, freePort, Server, serverFolder, unprivileged }
 
-export function findBinary(names, folders = []) {
-  const candidates = [...folders, ...process.env.PATH.split(path.delimiter), '/usr/sbin'].flatMap((folder) =>
-    names.map((name) => path.join(folder, name)),
-  )
-  return candidates.find((file) => fs.existsSync(file))
+/** Runs a program that lays out a new server's files. */
+function setUpIn(folder, command, args, input = '') {
+  const running = promisify(execFile)(command, args, { ...unprivileged(), cwd: folder })
+  // If the program fails before it has read its input, its own error is the one to show.
+  running.child.stdin.on('error', () => {}).end(input)
+  return running
 }
 
-export async function freePort() {
-  const server = net.createServer().listen(0, '127.0.0.1')
-  await once(server, 'listening')
-  const { port } = server.address()
-  await once(server.close(), 'close')
-  return port
-}
+const CREATE_TEST = 'create database if not exists test character set utf8mb4'
 
-/** Servers refuse to run as root, so root runs them as nobody. */
-export function unprivileged() {
-  if (process.getuid?.() !== 0) return {}
-  const id = (flag) => Number(execFileSync('id', [flag, 'nobody']))
-  return { uid: id('-u'), gid: id('-g') }
-}
-
-export function serverFolder(name) {
-  const folder = fs.mkdtempSync(path.join(os.tmpdir(), `proviso-${name}-`))
-  const { uid, gid } = unprivileged()
-  if (uid) fs.chownSync(folder, uid, gid)
-  return folder
-}
-
-/** A server process that can be killed and started again on the same files and port. */
-export class Server {
-  #child
-  #onExit = () => this.#signalGroup('SIGKILL')
-
-  constructor({ url, port, folder, command, args, stopSignal = 'SIGKILL' }) {
-    Object.assign(this, { url, port, folder, command, args, stopSignal })
-  }
-
-  async start() {
-    const log = path.join(this.folder, 'log')
-    for (const deadline = Date.now() + 90_000; Date.now() < deadline; await sleep(50)) {
-      // After a kill, a new process gives up for as long as the old one's children hold its files.
-      if (!this.#running) this.#spawn(log)
-      const connection = await connectBare(this.url).catch(() => undefined)
-      if (connection) return connection.close().then(() => this)
-    }
-    throw new Error(`${this.command} did not start:\n${fs.readFileSync(log, 'utf8').slice(-2000)}`)
-  }
-
-  /** Ends the server as a crash would. */
-  async kill(signal = 'SIGKILL') {
-    process.off('exit', this.#onExit)
-    if (!this.#running) return
-    const exited = once(this.#child, 'exit')
-    this.#signalGroup(signal)
-    await exited
-  }
-
-  async stop() {
-    await this.kill(this.stopSignal)
-    fs.rmSync(this.folder, { recursive: true, force: true, maxRetries: 5 })
-  }
-
-  get #running() {
-    return this.#child?.exitCode === null && this.#child.signalCode === null
-  }
-
-  #spawn(log) {
-    const output = fs.openSync(log, 'a')
-    const stdio = ['ignore', output, output]
-    this.#child = spawn(this.command, this.args, { ...unprivileged(), cwd: this.folder, detached: true, stdio })
-    fs.closeSync(output)
-    process.off('exit', this.#onExit).on('exit', this.#onExit)
-  }
-
-  #signalGroup(signal) {
-    if (!this.#running) return
-    // PostgreSQL's backends each lead a process group of their own.
-    const children = signal === 'SIGKILL' ? childrenOf(this.#child.pid) : []
-    for (const pid of [-this.#child.pid, ...children]) {
-      try {
-        process.kill(pid, signal)
-      } catch (error) {
-        if (error.code !== 'ESRCH') throw error
-      }
-    }
-  }
-}
-
-function childrenOf(parent) {
-  const table = execFileSync('ps', ['-A', '-o', 'pid=,ppid='], { encoding: 'utf8' })
-  const pairs = table.split('\n').map((line) => line.trim().split(/\s+/).map(Number))
-  return pairs.filter(([, ppid]) => ppid === parent).map(([pid]) => pid)
-}
-
-function postgresFolders() {
-  const root = '/usr/lib/postgresql'
-  const versions = fs.existsSync(root) ? fs.readdirSync(root).sort((a, b) => b - a) : []
-  return versions.map((version) => path.join(root, version, 'bin'))
-}
-
-/** For each engine: whether it is installed, how to install it, and `start(extra command-line arguments)`. */
-export const servers = {
-  mysql: {
-    install: 'apt-get install mariadb-server, or brew install mariadb',
-    installed: () => Boolean(findBinary(['mariadbd']) && findBinary(['mariadb-install-db'])),
+/** MySQL or MariaDB. `initialize` gets the folder, and the options that it must share with the server. */
+function mysqlFamily({ product, command, options, serving = [], initialize }) {
+  return {
+    product,
     async start(extra = []) {
-      const folder = serverFolder('mariadb')
+      const folder = serverFolder(product.toLowerCase())
       const port = await freePort()
-      const common = [
-        '--no-defaults',
-        `--datadir=${folder}/data`,
-        `--tmpdir=${folder}`,
-        '--innodb-log-file-size=32M',
-        '--character-set-server=utf8mb4',
-      ]
-      await run(findBinary(['mariadb-install-db']), [...common, '--auth-root-authentication-method=normal'], {
-        ...unprivileged(),
-        cwd: folder,
-      })
+      const common = ['--no-defaults', `--datadir=${folder}/data`, `--tmpdir=${folder}`, ...options]
+      await initialize(folder, common)
+      fs.writeFileSync(`${folder}/start.sql`, `${CREATE_TEST};\n`)
       const network = [`--port=${port}`, '--bind-address=127.0.0.1', `--socket=${folder}/socket`]
-      const args = [...common, ...network, '--max-connections=500', ...extra]
+      const args = [...common, ...network, '--max-connections=500', `--init-file=${folder}/start.sql`, ...serving]
       const url = `mysql://root@127.0.0.1:${port}/test`
-      const server = await new Server({ url, port, folder, command: findBinary(['mariadbd']), args }).start()
-      const connection = await connectBare(url)
-      await connection.query('alter database test character set utf8mb4').finally(connection.close)
-      return server
+      return new Server({ url, port, folder, command, args: [...args, ...extra] }).start()
     },
-  },
-  postgres: {
+  }
+}
+
+const MARIADB_OPTIONS = ['--innodb-log-file-size=32M', '--character-set-server=utf8mb4']
+
+function installedMariadb() {
+  const [command, installer] = [findBinary(['mariadbd']), findBinary(['mariadb-install-db'])]
+  const initialize = (folder, common) =>
+    setUpIn(folder, installer, [...common, '--auth-root-authentication-method=normal', '--skip-test-db'])
+  return {
+    ...mysqlFamily({ product: 'MariaDB', command, options: MARIADB_OPTIONS, initialize }),
+    install: 'apt-get install mariadb-server, or brew install mariadb',
+    installed: () => Boolean(command && installer),
+  }
+}
+
+/** The installer is a script that needs programs of other packages, so its SQL is given to the server directly. */
+function currentMariadb(root) {
+  const command = `${root}/usr/sbin/mariadbd`
+  const initialize = (folder, common) => {
+    const scripts = ['system_tables', 'performance_tables', 'system_tables_data'].map((name) =>
+      fs.readFileSync(`${root}/usr/share/mariadb/mariadb_${name}.sql`, 'utf8'),
+    )
+    const { uid, gid } = fs.statSync(folder)
+    fs.mkdirSync(`${folder}/data`)
+    fs.chownSync(`${folder}/data`, uid, gid)
+    const preamble = ['create database mysql;', 'use mysql;', 'set @auth_root_socket = null;']
+    return setUpIn(folder, command, [...common, '--bootstrap'], [...preamble, ...scripts].join('\n'))
+  }
+  return mysqlFamily({
+    product: 'MariaDB',
+    command,
+    options: [`--basedir=${root}/usr`, ...MARIADB_OPTIONS],
+    initialize,
+  })
+}
+
+function currentMysql(root) {
+  const command = `${root}/usr/sbin/mysqld`
+  return mysqlFamily({
+    product: 'MySQL',
+    command,
+    options: [`--basedir=${root}/usr`, '--innodb-redo-log-capacity=32M', '--secure-file-priv=NULL'],
+    // The tests kill the process and not the machine, so what the operating system holds is as good as on the disk.
+    serving: ['--mysqlx=off', '--innodb-flush-log-at-trx-commit=2', '--sync-binlog=0'],
+    initialize: (folder, common) => setUpIn(folder, command, [...common, '--initialize-insecure']),
+  })
+}
+
+/** The newest PostgreSQL under `root`, or else the one on the path. */
+function postgresIn(root) {
+  const initdb = () => {
+    const parent = `${root}/usr/lib/postgresql`
+    const versions = fs.existsSync(parent) ? fs.readdirSync(parent).sort((a, b) => b - a) : []
+    const folders = versions.map((version) => path.join(parent, version, 'bin'))
+    return findBinary(['initdb'], folders)
+  }
+  return {
+    product: 'PostgreSQL',
     install: 'apt-get install postgresql, or brew install postgresql',
-    installed: () => Boolean(findBinary(['initdb'], postgresFolders())),
+    installed: () => Boolean(initdb()),
     async start(extra = []) {
       const folder = serverFolder('postgres')
       const port = await freePort()
-      const initdb = findBinary(['initdb'], postgresFolders())
       const data = ['-D', `${folder}/data`]
-      await run(initdb, [...data, '-U', 'postgres', '-A', 'trust', '-E', 'UTF8', '--no-locale', '--no-sync'], {
-        ...unprivileged(),
-        cwd: folder,
-      })
+      await setUpIn(folder, initdb(), [
+        ...data,
+        '-U',
+        'postgres',
+        '-A',
+        'trust',
+        '-E',
+        'UTF8',
+        '--no-locale',
+        '--no-sync',
+      ])
       const network = ['-p', `${port}`, '-h', '127.0.0.1', '-k', folder]
-      const args = [...data, ...network, '--max_prepared_transactions=100', '--max_connections=300', ...extra]
+      const limits = ['--max_prepared_transactions=100', '--max_connections=300']
+      // A release's compiler is a package apart, and is not unpacked.
+      const args = [...data, ...network, ...limits, ...(root ? ['--jit=off'] : []), ...extra]
       const url = `postgres://postgres@127.0.0.1:${port}/postgres`
-      const command = findBinary(['postgres'], [path.dirname(initdb)])
+      const command = findBinary(['postgres'], [path.dirname(initdb())])
       return new Server({ url, port, folder, command, args, stopSignal: 'SIGQUIT' }).start()
     },
-  },
+  }
 }
+
+const release = (name, engine, recipe) => ({
+  ...recipe(rootOf(name)),
+  engine,
+  install: 'npm run test:versions',
+  installed: () => fs.existsSync(rootOf(name)),
+})
+
+/** The current releases, each with the `engine` whose tests it runs. `obtain` in releases.js gets them. */
+export const releases = {
+  mysql: release('mysql', 'mysql', currentMysql),
+  mariadb: release('mariadb', 'mysql', currentMariadb),
+  postgres: release('postgres', 'postgres', postgresIn),
+}
+
+/** For each engine: its `product`, whether it is installed, how to install it, and `start(extra arguments)`. */
+export const servers = { mysql: installedMariadb(), postgres: postgresIn('') }
+for (const name of process.env.PROVISO_RELEASES?.split(',') ?? []) servers[releases[name].engine] = releases[name]

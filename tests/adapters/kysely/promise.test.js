@@ -1,4 +1,5 @@
 // The traps that half-commit a transaction, met through Kysely.
+import { isMysqlProper } from '../../support/engines.js'
 import { killConnection, loseDeadlock, record, rejects, SERVERS, until } from '../../support/fixture.js'
 import { startProxy } from '../../support/proxy.js'
 import { asRunner, kyselyOn, raw, swallow, UNDO, undo, withKysely } from './support.js'
@@ -188,7 +189,7 @@ trap(
     const b = await table()
     const spellings = [
       `/*!50000 truncate ${b} */`,
-      `/*M!100000 truncate ${b} */`,
+      ...(isMysqlProper ? [] : [`/*M!100000 truncate ${b} */`]),
       `set statement max_statement_time = 9 for truncate ${b}`,
       `execute immediate 'truncate ${b}'`,
       `begin not atomic truncate ${b}; end`,

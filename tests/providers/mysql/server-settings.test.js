@@ -6,7 +6,7 @@ import net from 'node:net'
 import test from 'ava'
 import { mysql as provider } from 'proviso/mysql'
 import { mysql, uniqueName } from '../../support/engines.js'
-import { findBinary, serverFolder } from '../../support/servers.js'
+import { findBinary, serverFolder, servers } from '../../support/servers.js'
 import { connectTo, DEFAULT, one, opaque, ownServer, read, setUp, write } from './support.js'
 
 const openssl = findBinary(['openssl'])
@@ -35,6 +35,9 @@ const serverTest = ownServer(() => [
   ...(own ? [`--ssl-cert=${own.cert}`, `--ssl-key=${own.key}`] : []),
 ])
 
+const MARIADB = servers.mysql.product === 'MariaDB'
+/** The shortest wait for a lock, in ms. */
+const BRIEFLY = MARIADB ? 0 : 1
 const OWN = { isolation: 'read-committed', readOnly: false }
 const insert = (id) => write('insert into t (id) values (?)', id)
 
@@ -54,7 +57,9 @@ async function connectAsUser(t, { witness, url, database }) {
   const user = uniqueName('u')
   await witness.query(`create user ${user}@localhost identified by 'p@ss'`)
   await witness.query(`grant select, insert, update, execute on ${database}.* to ${user}@localhost`)
-  return connectTo(t, Object.assign(new URL(url), { username: user, password: 'p@ss' }).href)
+  return connectTo(t, Object.assign(new URL(url), { username: user, password: 'p@ss' }).href, {
+    allowPublicKeyRetrieval: true,
+  })
 }
 
 serverTest("the server's defaults for isolation, auto-commit and time zone change nothing else", async (t, server) => {
@@ -81,7 +86,7 @@ serverTest('with innodb_rollback_on_timeout a lock timeout undoes the transactio
     for (const earlier of [[], [insert(1)]]) {
       await connection.begin(options)
       for (const statement of earlier) await connection.execute(statement)
-      await t.throwsAsync(connection.execute(insert(9), 0), { code: 'LOCK_TIMEOUT' })
+      await t.throwsAsync(connection.execute(insert(9), BRIEFLY), { code: 'LOCK_TIMEOUT' })
       t.is(connection.state, 'rolled-back')
       await connection.rollback()
     }
@@ -89,20 +94,22 @@ serverTest('with innodb_rollback_on_timeout a lock timeout undoes the transactio
   t.deepEqual(await ids(), [])
 })
 
-serverTest('with innodb_snapshot_isolation a lost update is a serialization failure', async (t, server) => {
-  const { connection, witness, ids } = await setUpOn(t, server)
-  const [supported] = await witness.query("show variables like 'innodb_snapshot_isolation'")
-  if (!supported) return t.pass('this server is too old to have the setting')
-  await witness.query('insert into t (id) values (1)')
-  await connection.execute({ ...write('set innodb_snapshot_isolation = on'), effect: 'setting' })
-  await connection.begin(DEFAULT)
-  await connection.execute(insert(2))
-  await connection.execute(read('select * from t'))
-  await witness.query('update t set v = 1 where id = 1')
-  await t.throwsAsync(connection.execute(write('update t set v = 2')), { code: 'SERIALIZATION_FAILURE' })
-  t.is(connection.state, 'rolled-back')
-  t.deepEqual(await ids(), [1])
-})
+serverTest(
+  'with innodb_snapshot_isolation a lost update is a serialization failure',
+  async (t, server) => {
+    const { connection, witness, ids } = await setUpOn(t, server)
+    await witness.query('insert into t (id) values (1)')
+    await connection.execute({ ...write('set innodb_snapshot_isolation = on'), effect: 'setting' })
+    await connection.begin(DEFAULT)
+    await connection.execute(insert(2))
+    await connection.execute(read('select * from t'))
+    await witness.query('update t set v = 1 where id = 1')
+    await t.throwsAsync(connection.execute(write('update t set v = 2')), { code: 'SERIALIZATION_FAILURE' })
+    t.is(connection.state, 'rolled-back')
+    t.deepEqual(await ids(), [1])
+  },
+  { skip: !MARIADB && 'MySQL has no such setting' },
+)
 
 serverTest('a server that turns read-only refuses writes, and a commit', async (t, server) => {
   const fixture = await setUpOn(t, server)
@@ -118,7 +125,7 @@ serverTest('a server that turns read-only refuses writes, and a commit', async (
 
 serverTest("a commit waits for a backup's lock no longer than the transaction's lockWait", async (t, server) => {
   const { connection, rival: connect, ids } = await setUpOn(t, server)
-  await connection.begin({ ...OWN, lockWait: 0 })
+  await connection.begin({ ...OWN, lockWait: BRIEFLY })
   await connection.execute(insert(1))
   const backup = await connect()
   await backup.query('flush tables with read lock')
@@ -159,8 +166,9 @@ serverTest('the marker never reaches the binary log', async (t, server) => {
     t.is(connection.state, 'committed')
     await connection.reset()
   }
-  const events = JSON.stringify(await witness.query('show binlog events'))
-  t.regex(events, /insert into t/)
+  const { Log_name: newest } = (await witness.query('show binary logs')).at(-1)
+  const events = JSON.stringify(await witness.query(`show binlog events in '${newest}'`))
+  t.regex(events, /insert into t|\.t\)/)
   t.notRegex(events, /proviso_marker/)
 })
 
@@ -183,8 +191,8 @@ serverTest('where init_connect is set, a connection has no reset', async (t, ser
 serverTest('values larger than one packet go both ways, behind another request too', async (t, server) => {
   const { connection } = await setUpOn(t, server)
   const large = Buffer.alloc(2 ** 24 + 5, 'abc')
-  await connection.execute(read('select ? v', ''))
-  const { rows } = await connection.execute(read('select ? v', large), 1000)
+  await connection.execute(read('select cast(? as binary) v', ''))
+  const { rows } = await connection.execute(read('select cast(? as binary) v', large), 1000)
   t.true(large.equals(rows[0].v))
 })
 

@@ -182,7 +182,9 @@ mysql.test('neither a connection nor a failed login shows the password', async (
   const { connection, url } = await setUp(t)
   t.notRegex(inspect(connection, { depth: 20, showHidden: true }), /password/i)
   const wrong = Object.assign(new URL(url), { password: 'hunter2' }).href
-  const error = await t.throwsAsync(connectTo(t, wrong), { code: 'CONNECTION_FAILED' })
+  const error = await t.throwsAsync(connectTo(t, wrong, { allowPublicKeyRetrieval: true }), {
+    code: 'CONNECTION_FAILED',
+  })
   t.is(error.number, 1045)
   t.notRegex(inspect(error, { depth: 20, showHidden: true }), /hunter2/)
 })

@@ -2,8 +2,9 @@ import { setImmediate as turn } from 'node:timers/promises'
 import { mysql } from '../../support/engines.js'
 import { collect, DEFAULT, numbers, one, opaque, read, setUp, write } from './support.js'
 
-// A million million rows: only a stream that stops the server can leave it.
-const ENDLESS = `select x.n, repeat('x', 100) from (${numbers(12)}) x`
+// A million million rows: only a stream that stops the server can leave it. Without the hint MySQL chooses a hash join,
+// which fills the disk before it yields a row.
+const ENDLESS = numbers(12).replace('select', "select /*+ NO_BNL() */ repeat('x', 100),")
 
 mysql.test('a stream yields every row in order, in batches', async (t) => {
   const { connection } = await setUp(t)

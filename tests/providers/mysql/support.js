@@ -103,8 +103,9 @@ export async function loseDeadlock({ rival: connect, witness }, victim) {
   const rival = await connect()
   await rival.query('begin')
   // The server sacrifices the transaction that has changed less, unless the other has changed a MyISAM table too.
-  await rival.query(`insert into locks select n + 100, 0 from (${numbers(2)}) x`)
+  // With GTIDs, MySQL takes a write to such a table only before any other.
   await rival.query('insert into ballast values (1)')
+  await rival.query(`insert into locks select n + 100, 0 from (${numbers(2)}) x`)
   await rival.query('update locks set v = v + 1 where id = 2')
   const outcome = Promise.allSettled([victim()])
   await witness.query('set session transaction isolation level read uncommitted')
@@ -139,5 +140,8 @@ export function ownServer(extra) {
     })
     test.after.always(() => server?.stop())
   }
-  return (title, body) => (installed ? test.serial : test.serial.skip)(`mysql: ${title}`, (t) => body(t, server))
+  return (title, body, { skip } = {}) => {
+    const declare = installed && !skip ? test.serial : test.serial.skip
+    declare(`mysql: ${title}${skip ? ` (${skip})` : ''}`, (t) => body(t, server))
+  }
 }

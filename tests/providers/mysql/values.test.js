@@ -130,7 +130,8 @@ mysql.test('any list of parameters arrives intact', async (t) => {
 mysql.test('sums with an integer parameter are exact', async (t) => {
   const { connection } = await setUp(t)
   t.is(await one(connection, 'select 9007199254740993 + ?', 2), 9007199254740995n)
-  t.is(await one(connection, 'select 12345678901234567890.01 - ?', 1), '12345678901234567889.01')
+  // MySQL gives the parameter the widest scale.
+  t.regex(await one(connection, 'select 12345678901234567890.01 - ?', 1), /^12345678901234567889\.010*$/)
   t.is(
     await one(connection, 'select 12345678901234567890.01 - cast(? as decimal(10,2))', '0.10'),
     '12345678901234567889.91',

@@ -1,0 +1,58 @@
+// Runs the engine tests on the current releases of MySQL, MariaDB and PostgreSQL. Its arguments are the releases to
+// test, if not all, and then ava's own: `npm run test:versions -- mysql tests/rowsets`.
+import { spawn } from 'node:child_process'
+import { once } from 'node:events'
+import fs from 'node:fs'
+import { fileURLToPath } from 'node:url'
+import { obtain } from './releases.js'
+import { releases } from './servers.js'
+
+/** What uses no server of these engines. */
+const ELSEWHERE = ['connection-strings', 'docs', 'package', 'providers/mssql', 'providers/sqlite']
+
+const args = process.argv.slice(2)
+const named = args.filter((arg) => Object.hasOwn(releases, arg))
+const wanted = named.length > 0 ? named : Object.keys(releases)
+const given = args.filter((arg) => !named.includes(arg))
+
+/**
+ * Global transactions need both engines, so each of MySQL and MariaDB is run beside PostgreSQL. The tests of
+ * PostgreSQL alone are in the first run only.
+ */
+function runs() {
+  const partners = wanted.filter((name) => name !== 'postgres')
+  if (partners.length === 0) return [{ partner: 'mariadb', omitted: ['mysql'] }]
+  return partners.map((partner, i) => ({
+    partner,
+    omitted: i === 0 && wanted.includes('postgres') ? [] : ['postgres'],
+  }))
+}
+
+function filesFor(omitted) {
+  const left = [...ELSEWHERE, ...omitted.map((engine) => `providers/${engine}`)]
+  const files = fs.readdirSync('tests', { recursive: true }).filter((file) => file.endsWith('.test.js'))
+  return files.filter((file) => !left.some((folder) => file.startsWith(`${folder}/`))).map((file) => `tests/${file}`)
+}
+
+async function test({ partner, omitted }) {
+  const selection = [
+    ...(given.some((arg) => arg.startsWith('tests/')) ? [] : filesFor(omitted)),
+    ...['sqlite', 'mssql', 'duckdb', ...omitted].flatMap((engine) => ['--match', `!${engine}: *`]),
+  ]
+  const { PROVISO_MYSQL_URL, PROVISO_POSTGRES_URL, PROVISO_MSSQL_URL, ...inherited } = process.env
+  const env = { ...inherited, PROVISO_RELEASES: `${partner},postgres`, PROVISO_REQUIRE_SERVERS: '1' }
+  const script = fileURLToPath(new URL('run.js', import.meta.url))
+  const child = spawn(process.execPath, [script, ...given, ...selection], { env, stdio: 'inherit' })
+  const stop = () => child.kill()
+  process.once('SIGTERM', stop)
+  const [code] = await once(child, 'exit')
+  process.off('SIGTERM', stop)
+  return code === 0 && !child.killed
+}
+
+await obtain([...new Set([...runs().map(({ partner }) => partner), 'postgres'])])
+for (const run of runs()) {
+  if (await test(run)) continue
+  process.exitCode = 1
+  break
+}
