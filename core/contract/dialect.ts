@@ -10,6 +10,11 @@ export interface Dialect {
   placeholder(index: number): string
   /** The most values that one statement can take. */
   readonly maxParameters: number
+  /**
+   * Whether the provider learns each parameter's type from the server. It is then also given arrays that hold bigints,
+   * bytes or infinities, and must refuse those (`INVALID_ARGUMENT`) where it would have to send them as JSON.
+   */
+  readonly typedParameters?: boolean
   /** Its catalog and set-based statements. Without them there are no rowsets. */
   readonly tables?: Tables
   /** Where its SQL differs from the standard. */

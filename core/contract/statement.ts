@@ -36,7 +36,7 @@ export interface Statement {
   readonly text: string
   /**
    * One value for each placeholder, in order: null, a boolean, a number other than NaN, a bigint, a string, a valid
-   * Date, a Uint8Array, or an array or plain object, which stands for JSON.
+   * Date, a Uint8Array, or an array or plain object, which stands for JSON. `typedParameters` lets more through.
    */
   readonly values: readonly unknown[]
   readonly effect: Effect
@@ -44,6 +44,20 @@ export interface Statement {
   readonly operation?: DdlOperation | undefined
   /** Whether it may leave something on the connection: a setting, a variable, a temporary table, a lock. */
   readonly changesSession?: boolean | undefined
+  /** Whether it is a query or a write that calls a function which is not among the syntax's `readOnlyFunctions`. */
+  readonly callsFunctions?: boolean | undefined
+  /**
+   * Present if arrays that stood alone in `IN (?)` have been spread over `text` and `values`. A provider whose server
+   * says that such a parameter is itself an array or JSON can send it whole instead.
+   */
+  readonly lists?: {
+    /** The statement with each array as one value. */
+    readonly whole: Statement
+    /** Where the arrays are among its values. */
+    readonly positions: readonly number[]
+    /** The statement with only the arrays at these positions spread. */
+    spread(positions: readonly number[]): Statement
+  }
 }
 
 const NONE: readonly never[] = Object.freeze([])

@@ -1,23 +1,15 @@
 import type { Dialect } from '../contract/dialect.js'
-import type { Statement } from '../contract/statement.js'
 import { invalid } from '../errors.js'
 import { Lru } from '../lru.js'
+import { bind, type Command } from './binding.js'
 import { flatten, withoutNul } from './flatten.js'
 import { Fragment, Identifier, type Parameters } from './fragment.js'
 import { checkBeforeScan, checkLimit } from './limits.js'
-import { isScalar, kindOf, snapshot } from './parameters.js'
-import { type Part, type Plan, planOf, type Style, type Template } from './plan.js'
+import { kindOf } from './parameters.js'
+import { type Plan, planOf, type Style } from './plan.js'
 import { Scanner } from './scanner.js'
 
-/** What one call asks for, ready to send. */
-export interface Command {
-  /** A script's statements, each with its own values. An engine that takes a script whole gets one. */
-  readonly statements: readonly Statement[]
-  /** Everything that the text visibly does, inside blocks and literal dynamic SQL too. Shared between calls. */
-  readonly parts: readonly Part[]
-  /** Whether the text holds more than one statement. */
-  readonly script: boolean
-}
+export type { Command }
 
 type Plans = Record<Style, Plan | undefined>
 
@@ -26,30 +18,7 @@ const SHORT = { length: 2048, entries: 2000 }
 const LONG = { length: 128 * 1024, entries: 32 }
 const MAX_CACHED_PARTS = 64
 
-const plural = (count: number, noun: string) => `${count} ${noun}${count === 1 ? '' : 's'}`
 const isNested = (value: unknown) => value instanceof Fragment || value instanceof Identifier
-
-function statementOf({ text, picks, effect, operation, changesSession }: Template, all: unknown[]): Statement {
-  return { text, values: picks ? picks.map((index) => all[index]) : all, effect, operation, changesSession }
-}
-
-/** Copies the values as it checks them: the caller may change any of them before the statement is sent. */
-function bind({ templates, parts, script, count, names }: Plan, given: readonly unknown[]): Command {
-  if (given.length !== count) {
-    const problem = `The SQL has ${plural(count, 'placeholder')} for an array, but got ${plural(given.length, 'value')}`
-    throw invalid(count === 0 ? `${problem}. Write ? on every engine; :name takes an object` : problem)
-  }
-  const values: unknown[] = []
-  for (let index = 0; index < count; index++) {
-    const value = given[index]
-    if (isScalar(value)) values.push(value)
-    else values.push(snapshot(value, names.length > 0 ? `The value for :${names[index]}` : `Value ${index + 1}`))
-  }
-  const statements = script
-    ? templates.map((template) => statementOf(template, values))
-    : [statementOf(templates[0] as Template, values)]
-  return { statements, parts, script }
-}
 
 function valuesByName({ names }: Plan, parameters: object): unknown[] {
   if (names.length === 0 && Object.keys(parameters).length > 0) {
@@ -79,16 +48,16 @@ export class Compiler {
   /** Throws `TRANSACTION_CONTROL` or `INVALID_ARGUMENT` for what must not be sent. */
   compile(sql: string | Fragment, parameters?: Parameters): Command {
     if (typeof sql !== 'string') return this.#fragment(sql, parameters)
-    if (parameters === undefined) return bind(this.#plan(sql, 'none'), [])
+    if (parameters === undefined) return bind(this.#plan(sql, 'none'), [], this.#dialect)
     if (Array.isArray(parameters)) {
       checkBeforeScan(sql, parameters.length, this.#dialect)
-      return bind(this.#plan(sql, 'array'), parameters)
+      return bind(this.#plan(sql, 'array'), parameters, this.#dialect)
     }
     if (Object.prototype.toString.call(parameters) !== '[object Object]' || parameters instanceof Fragment) {
       throw invalid(`Values must come in an array or an object, not as ${kindOf(parameters)}`)
     }
     const plan = this.#plan(sql, 'object')
-    return bind(plan, valuesByName(plan, parameters))
+    return bind(plan, valuesByName(plan, parameters), this.#dialect)
   }
 
   #fragment(fragment: Fragment, parameters: unknown): Command {
@@ -98,11 +67,11 @@ export class Compiler {
     if (parameters !== undefined) throw invalid('SQL made by the sql tag brings its own values, and takes no others')
     const flat = !fragment.values.some(isNested)
     const known = flat ? this.#flat.get(fragment.strings) : undefined
-    if (known) return bind(known, fragment.values)
+    if (known) return bind(known, fragment.values, this.#dialect)
     const { text, values } = flatten(fragment, this.#dialect)
     const plan = this.#plan(text, 'fragment')
     if (flat && Object.isFrozen(fragment.strings)) this.#flat.set(fragment.strings, plan)
-    return bind(plan, values)
+    return bind(plan, values, this.#dialect)
   }
 
   #plan(text: string, style: Style): Plan {

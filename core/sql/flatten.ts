@@ -1,7 +1,7 @@
 import type { Dialect } from '../contract/dialect.js'
 import { invalid } from '../errors.js'
-import { Fragment, Identifier } from './fragment.js'
-import { NAME_MARK, VALUE_MARK } from './lexer.js'
+import { Fragment, Identifier, Joined } from './fragment.js'
+import { ITEM_MARK, NAME_MARK, VALUE_MARK } from './lexer.js'
 import { checkBeforeScan, checkLimit } from './limits.js'
 
 /** A fragment as one text, with a mark for each value and before each name. */
@@ -36,7 +36,7 @@ export function flatten(root: Fragment, dialect: Dialect): Flat {
     else if (value instanceof Identifier) {
       text += NAME_MARK + value.parts.map((part) => dialect.quote(withoutNul(part))).join('.')
     } else {
-      text += VALUE_MARK
+      text += top.fragment instanceof Joined ? ITEM_MARK : VALUE_MARK
       checkLimit(values.push(value), 'values in fragments')
     }
   }

@@ -24,9 +24,12 @@ export class Fragment {
   }
 }
 
+/** A fragment whose values are the items of a list already, so that an array among them is one value. */
+export class Joined extends Fragment {}
+
 /** Joins values or fragments with a separator that is trusted SQL. */
 export function join(items: readonly unknown[], separator: string): Fragment {
-  return new Fragment(['', ...Array<string>(items.length - 1).fill(separator), ''], [...items])
+  return new Joined(['', ...Array<string>(items.length - 1).fill(separator), ''], [...items])
 }
 
 /** Tags a template as SQL. Its values are bound as parameters, apart from other fragments, which nest. */

@@ -1,14 +1,18 @@
 import { checkLimit } from './limits.js'
+import { type List, ListFinder } from './lists.js'
 import { type Delimiter, endOfComment, endOfQuote, unquote } from './literals.js'
 import type { Quote, Span, Syntax } from './syntax.js'
 
-/** Stand in the text of a fragment for a value, and before a quoted name. SQL itself may hold no NUL. */
+/** Stand in the text of a fragment for a value, for an item of `sql.list`, and before a quoted name. SQL itself may hold no NUL. */
 export const VALUE_MARK = '\0v'
+export const ITEM_MARK = '\0i'
 export const NAME_MARK = '\0n'
 
 /** A stretch of the text that may be a placeholder. */
 export interface Slot extends Span {
   readonly kind: 'positional' | 'numbered' | 'named' | 'value' | 'name'
+  /** The list in which it stands alone. */
+  readonly list?: List
 }
 
 /** Hears each token of the outline, with its offsets in the text. */
@@ -37,6 +41,7 @@ export class Lexer {
   readonly #tokens: string[] = []
   readonly #strings = new Map<number, Span & { quote: Delimiter }>()
   readonly #onToken: OnToken | undefined
+  readonly #lists = new ListFinder()
   #start = 0
   #length = 0
   #lastQuote: Delimiter | undefined
@@ -163,9 +168,16 @@ export class Lexer {
     return kind === 'name' ? end : this.#emit('?', end)
   }
 
+  #enlist(list: List): void {
+    const slot = this.slots.pop() as Slot
+    this.slots.push(this.#text.startsWith(ITEM_MARK, slot.start) ? slot : { ...slot, list })
+  }
+
   #emit(token: string, end: number): number {
     checkLimit(this.#tokens.push(token), 'tokens')
     this.#onToken?.(token, this.#start, end)
+    const list = this.#lists.hear(token, this.#start, end)
+    if (list) this.#enlist(list)
     this.#length += token.length + 1
     this.#lastQuote = undefined
     return end

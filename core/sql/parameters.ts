@@ -40,7 +40,7 @@ class Copier {
   }
 
   value(value: unknown): unknown {
-    if (isScalar(value) || (this.#typed && typeof value === 'number')) return value
+    if (isScalar(value)) return value
     if (types.isUint8Array(value)) return this.#bytes(value)
     return this.#typed && Array.isArray(value) ? this.#array(value, this.value) : this.#json(value)
   }
@@ -113,8 +113,8 @@ class Copier {
 
 /**
  * A value as it is now, made of this realm's own Dates, Buffers, arrays and objects. Throws, with a message that begins
- * with `label`, unless it can be bound without loss. With `typed`, NaN passes, and an array may hold any value: the
- * provider is left to judge those by their parameter's type.
+ * with `label`, unless it can be bound without loss. With `typed`, an array may hold any values and not only JSON:
+ * the provider is left to judge them by the parameter's type.
  */
 export function snapshot(value: unknown, label: string, typed = false): unknown {
   return isScalar(value) ? value : new Copier(label, typed).value(value)

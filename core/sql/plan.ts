@@ -4,6 +4,7 @@ import type { Effect } from '../contract/statement.js'
 import { invalid } from '../errors.js'
 import type { Slot } from './lexer.js'
 import { checkValueCount } from './limits.js'
+import type { Hole, Holes } from './lists.js'
 import type { Scan, Verdict } from './scanner.js'
 import type { Span } from './syntax.js'
 
@@ -21,6 +22,8 @@ export interface Template extends Verdict {
   readonly text: string
   /** For each of its placeholders, which of the plan's values it takes. Undefined if it takes all, in order. */
   readonly picks: readonly number[] | undefined
+  /** Present if a placeholder stands alone in an `IN`. */
+  readonly lists: Holes | undefined
 }
 
 /** All that can be worked out from a text before its values are known. */
@@ -32,6 +35,8 @@ export interface Plan {
   readonly count: number
   /** With an object: the name of each. */
   readonly names: readonly string[]
+  /** The values that stand alone in an `IN`, and nowhere else. */
+  readonly listed: ReadonlySet<number>
 }
 
 /** Would run into a placeholder that stood next to it. */
@@ -42,10 +47,18 @@ function placeholderKind(style: Style, slots: readonly Slot[]): Slot['kind'] | u
   return style === 'object' ? 'named' : style === 'fragment' ? 'value' : undefined
 }
 
+/** Moves a slot, and the list around it, to where its placeholder was written. */
+function holeOf(slot: Slot, start: number, end: number, position: number): Hole {
+  const { list } = slot
+  const moved = list && { ...list, start: start - (slot.start - list.start), end: end + (list.end - slot.end) }
+  return { start, end, position, list: moved }
+}
+
 /** Writes the statements of one text with the dialect's placeholders. */
 class Writer {
   readonly names = new Map<string, number>()
   readonly used = new Set<number>()
+  readonly listed = new Set<number>()
   readonly #text: string
   readonly #slots: readonly Slot[]
   readonly #kind: Slot['kind'] | undefined
@@ -60,12 +73,13 @@ class Writer {
   }
 
   /** Takes the statements in order. */
-  write({ start, end }: Span): { text: string; picks: number[] } {
+  write({ start, end }: Span): { text: string; picks: number[]; lists: Holes | undefined } {
     const source = this.#text
     const dialect = this.#dialect
     const numbered = dialect.placeholder(0) !== dialect.placeholder(1)
     const picks: number[] = []
     const positions = new Map<number, number>()
+    const holes: Hole[] = []
     let stray: Slot | undefined
     let text = ''
     let at = start
@@ -81,24 +95,29 @@ class Writer {
       const index = this.#indexOf(slot)
       const position = positions.get(index) ?? picks.push(index) - 1
       if (numbered) positions.set(index, position)
-      const before = CLINGS.test(source.charAt(slot.start - 1)) ? ' ' : ''
-      text += before + dialect.placeholder(position) + (CLINGS.test(source.charAt(at)) ? ' ' : '')
+      if (CLINGS.test(source.charAt(slot.start - 1))) text += ' '
+      const placeholder = dialect.placeholder(position)
+      holes.push(holeOf(slot, text.length, text.length + placeholder.length, position))
+      text += placeholder + (CLINGS.test(source.charAt(at)) ? ' ' : '')
     }
     if (stray && picks.length > 0) {
       const found = source.slice(stray.start, Math.min(stray.end, stray.start + 10))
       throw invalid(`The statement mixes ${found} with another kind of placeholder, and it would take the wrong value`)
     }
     checkValueCount(picks.length, dialect)
-    return { text: (text + source.slice(at, end)).trim(), picks }
+    text += source.slice(at, end)
+    return { text: text.trim(), picks, lists: holes.some(({ list }) => list) ? { text, holes } : undefined }
   }
 
-  #indexOf({ kind, start, end }: Slot): number {
+  #indexOf({ kind, start, end, list }: Slot): number {
     const label = this.#text.slice(start + 1, end)
     let index = kind === 'numbered' ? Number(label) - 1 : this.used.size
     if (kind === 'named') {
       index = this.names.get(label) ?? index
       this.names.set(label, index)
     }
+    if (!list) this.listed.delete(index)
+    else if (!this.used.has(index)) this.listed.add(index)
     this.used.add(index)
     return index
   }
@@ -125,13 +144,14 @@ export function planOf(text: string, { statements, parts, script, slots }: Scan,
     throw invalid('Numbered placeholders must count up from 1, and leave no number out')
   }
   return {
-    templates: written.map(({ text, picks, effect, operation, changesSession }) => {
+    templates: written.map(({ text, picks, lists, effect, operation, changesSession, callsFunctions }) => {
       const all = !script && picks.length === count && picks.every((index, position) => index === position)
-      return { text, picks: all ? undefined : picks, effect, operation, changesSession }
+      return { text, picks: all ? undefined : picks, lists, effect, operation, changesSession, callsFunctions }
     }),
     parts: parts.map(({ effect, operation }) => (operation ? { effect, operation } : { effect })),
     script,
     count,
     names: [...writer.names.keys()],
+    listed: writer.listed,
   }
 }

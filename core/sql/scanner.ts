@@ -13,6 +13,7 @@ export interface Verdict {
   readonly effect: Effect
   readonly operation: DdlOperation | undefined
   readonly changesSession: boolean
+  readonly callsFunctions?: boolean | undefined
 }
 
 /** What a text holds. */
@@ -29,11 +30,12 @@ const EFFECTS: readonly string[] = ['read', 'setting', 'write', 'ddl', 'opaque']
 const UNKNOWN: Rule = [/^/, 'opaque']
 const OPAQUE: Verdict = { effect: 'opaque', operation: undefined, changesSession: true }
 /** A function may write, but it is no likelier to change the session than a trigger is. */
-const FUNCTION_CALL: Verdict = { ...OPAQUE, changesSession: false }
+const FUNCTION_CALL: Verdict = { ...OPAQUE, changesSession: false, callsFunctions: true }
 
 function combine(first: Verdict, second: Verdict): Verdict {
   const { effect, operation } = EFFECTS.indexOf(second.effect) > EFFECTS.indexOf(first.effect) ? second : first
-  return { effect, operation, changesSession: first.changesSession || second.changesSession }
+  const changesSession = first.changesSession || second.changesSession
+  return { effect, operation, changesSession, callsFunctions: first.callsFunctions || second.callsFunctions }
 }
 
 function verdictOf([pattern, meaning, details]: Rule, outline: string): Verdict {
@@ -114,7 +116,7 @@ export class Scanner {
     const holds = ([pattern, , details]: Rule) => (inBlock || !details?.inBlock) && pattern.test(outline)
     const rule = this.#rules.find(holds) ?? UNKNOWN
     const verdict = [rule, ...this.#marks.filter(holds)].map((each) => verdictOf(each, outline)).reduce(combine)
-    parts.push(this.#mayWriteByFunction(verdict, outline) ? combine(verdict, FUNCTION_CALL) : verdict)
+    parts.push(this.#withFunctions(verdict, outline))
 
     const [pattern, , { literal } = {}] = rule
     const text = literal && literalAt(lexer, start + (pattern.exec(outline)?.[0].length ?? 0))
@@ -130,12 +132,11 @@ export class Scanner {
     }
   }
 
-  #mayWriteByFunction({ effect }: Verdict, outline: string): boolean {
+  #withFunctions(verdict: Verdict, outline: string): Verdict {
+    const { effect } = verdict
     const known = this.#syntax.readOnlyFunctions
-    return (
-      known !== undefined &&
-      (effect === 'read' || effect === 'setting') &&
-      calls(outline).some((name) => !known.test(name))
-    )
+    if (!known || effect === 'ddl' || effect === 'opaque') return verdict
+    if (calls(outline).every((name) => known.test(name))) return verdict
+    return effect === 'write' ? { ...verdict, callsFunctions: true } : combine(verdict, FUNCTION_CALL)
   }
 }

@@ -56,6 +56,8 @@ export interface Syntax {
   readonly variable?: string
   /** The character that, before a number from 1 up, makes one of the engine's own placeholders. */
   readonly numbered?: string
+  /** What stands for `IN (?)` and `NOT IN (?)` with an empty array. The default is a subquery that has no rows. */
+  readonly emptyList?: { readonly in: string; readonly notIn: string }
 
   /** Matches words before a statement that then runs as it would without them, such as `EXPLAIN ANALYZE `. */
   readonly prefix?: RegExp

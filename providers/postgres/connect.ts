@@ -6,14 +6,20 @@ import { connectionFailed } from './errors.js'
 import { Formats } from './formats.js'
 import type { Driver, DriverClient } from './protocol/driver.js'
 import { Wire } from './protocol/wire.js'
+import type { Schema } from './schema.js'
 import type { Settings } from './settings.js'
 
-export async function connect(driver: Driver, settings: Settings, options: ConnectOptions): Promise<Connection> {
+export async function connect(
+  driver: Driver,
+  settings: Settings,
+  schema: Schema,
+  options: ConnectOptions,
+): Promise<Connection> {
   const { tls } = settings
   try {
-    return await attempt(driver, settings, options, tls.options).catch((error) => {
+    return await attempt(driver, settings, schema, options, tls.options).catch((error) => {
       if (!tls.optional || !/does not support SSL/.test(error.message)) throw error
-      return attempt(driver, settings, options, undefined)
+      return attempt(driver, settings, schema, options, undefined)
     })
   } catch (error) {
     throw connectionFailed(error)
@@ -23,6 +29,7 @@ export async function connect(driver: Driver, settings: Settings, options: Conne
 async function attempt(
   driver: Driver,
   settings: Settings,
+  schema: Schema,
   { password, timeout }: ConnectOptions,
   tls: ConnectionOptions | undefined,
 ): Promise<Connection> {
@@ -38,7 +45,7 @@ async function attempt(
     await logIn(client, settings.tls.channelBinding === 'require', giveUp)
     const wire = new Wire(client)
     await formats.establish(wire, settings.pooled)
-    return new PostgresConnection(wire, formats, settings, canceller(driver, client, tls, limit))
+    return new PostgresConnection(wire, formats, settings, canceller(driver, client, tls, limit), schema)
   } catch (error) {
     client.connection.stream.destroy()
     throw error

@@ -1,13 +1,17 @@
 import type { BeginOptions, Connection, ConnectionState, Result, Row, Statement } from 'proviso/provider'
 import type { Canceller } from './cancel.js'
 import { describe } from './capabilities.js'
-import { invalid } from './errors.js'
+import { Context } from './context.js'
+import { invalid, unsent } from './errors.js'
 import type { Formats } from './formats.js'
+import { Lists } from './lists.js'
 import { withSessionLockWait } from './lock-wait.js'
+import { accountingFor, mayCommit } from './procedures.js'
 import { Request } from './protocol/request.js'
 import type { Wire } from './protocol/wire.js'
 import { checkPooled } from './refusals.js'
 import { Runner } from './runner.js'
+import type { Schema } from './schema.js'
 import type { Settings } from './settings.js'
 import { Statements } from './statements.js'
 import { stream } from './stream.js'
@@ -22,20 +26,27 @@ export class PostgresConnection implements Connection {
   readonly #settings: Settings
   readonly #canceller: Canceller
   readonly #transaction: Transaction
+  readonly #schema: Schema
+  readonly #context: Context
   readonly #runner: Runner
+  readonly #lists: Lists
 
-  constructor(wire: Wire, formats: Formats, settings: Settings, canceller: Canceller) {
+  constructor(wire: Wire, formats: Formats, settings: Settings, canceller: Canceller, schema: Schema) {
     const statements = new Statements(settings.maxPreparedStatements)
     this.#wire = wire
     this.#formats = formats
     this.#settings = settings
     this.#canceller = canceller
-    this.#transaction = new Transaction(wire)
-    this.#runner = new Runner(wire, this.#transaction, statements, formats)
+    this.#schema = schema
+    this.#context = new Context(wire, formats, schema)
+    this.#transaction = new Transaction(wire, this.#context)
+    this.#runner = new Runner(wire, this.#transaction, statements, formats, this.#context)
+    this.#lists = new Lists(this.#runner, this.#context, wire.types)
     if (settings.pooled) return
     this.reset = async () => {
       await this.rollback()
       statements.forget()
+      this.#context.forget()
       await formats.establish(wire, false, new Request().command('discard all'))
     }
   }
@@ -59,14 +70,15 @@ export class PostgresConnection implements Connection {
 
   execute(statement: Statement, lockWait?: number): Promise<Result> {
     const wait = this.#admit(statement, lockWait)
-    if (wait === undefined || !this.#maySpanTransactions(statement)) return this.#runner.execute(statement, wait)
-    return withSessionLockWait(this.#wire, wait, () => this.#runner.execute(statement, undefined))
+    if (wait === undefined || !this.#maySpanTransactions(statement)) return this.#run(statement, wait)
+    return withSessionLockWait(this.#wire, wait, () => this.#run(statement, undefined))
   }
 
   async *stream(statement: Statement, lockWait?: number): AsyncGenerator<Row[], void> {
     const wait = this.#admit(statement, lockWait)
-    if (wait !== undefined && this.#maySpanTransactions(statement)) yield (await this.execute(statement, wait)).rows
-    else yield* stream(this.#wire, this.#runner, statement, wait)
+    const spans = this.#mayCommit(statement) || (wait !== undefined && this.#maySpanTransactions(statement))
+    if (spans) yield (await this.execute(statement, wait)).rows
+    else yield* stream(this.#wire, this.#runner, await this.#lists.settle(statement, wait), wait)
   }
 
   begin(options: BeginOptions): void {
@@ -96,7 +108,8 @@ export class PostgresConnection implements Connection {
   async prepare(): Promise<void> {
     const { xid } = this.#transaction
     if (xid === undefined) throw invalid('Only a transaction that was begun with an xid can be prepared')
-    await this.#transaction.conclude(preparing(xid))
+    this.#schema.prepare(this.#context, xid)
+    await this.#transaction.conclude(preparing(xid), 'PREPARE TRANSACTION')
   }
 
   prepared(): Promise<string[]> {
@@ -104,7 +117,7 @@ export class PostgresConnection implements Connection {
   }
 
   resolve(xid: string, outcome: 'commit' | 'abort'): Promise<boolean> {
-    return resolve(this.#wire, xid, outcome)
+    return resolve(this.#wire, xid, outcome).finally(() => this.#schema.resolved(xid))
   }
 
   async cancel(): Promise<void> {
@@ -116,6 +129,23 @@ export class PostgresConnection implements Connection {
   close(): void {
     this.#wire.close()
     this.#canceller.close()
+    this.#context.ended()
+  }
+
+  #run(statement: Statement, lockWait: number | undefined): Promise<Result> {
+    if (this.#mayCommit(statement)) return this.#runProcedure(statement, lockWait)
+    return (statement.lists ? this.#lists : this.#runner).execute(statement, lockWait)
+  }
+
+  async #runProcedure(statement: Statement, lockWait: number | undefined): Promise<Result> {
+    const { pooled } = this.#settings
+    // From version 18 on, a procedure cannot commit if another command comes ahead of it in its request.
+    if (!pooled) await this.#formats.correct(this.#wire).catch((error) => Promise.reject(unsent(error)))
+    return accountingFor(this.#wire, statement.text, pooled, () => this.#lists.execute(statement, lockWait))
+  }
+
+  #mayCommit(statement: Statement): boolean {
+    return mayCommit(statement) && this.state === 'idle'
   }
 
   /** Returns the lock wait to run the statement with. A setting gets none, as it may be setting that very thing. */
@@ -126,7 +156,7 @@ export class PostgresConnection implements Connection {
 
   /** Whether it may commit on its way, as VACUUM or a procedure can, and so outlast a setting local to a transaction. */
   #maySpanTransactions({ effect, changesSession }: Statement): boolean {
-    const mayCommit = effect === 'ddl' || (effect === 'opaque' && changesSession === true)
-    return mayCommit && this.state === 'idle' && !this.#settings.pooled
+    const mayEnd = effect === 'ddl' || (effect === 'opaque' && changesSession === true)
+    return mayEnd && this.state === 'idle' && !this.#settings.pooled
   }
 }

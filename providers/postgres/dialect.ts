@@ -15,8 +15,8 @@ export function dialectOf(standardStrings: boolean): Dialect {
   return {
     quote,
     placeholder: (index) => `$${index + 1}`,
-    // The server takes twice as many, but pg reads their number as a signed one.
-    maxParameters: 32_767,
+    maxParameters: 65_535,
+    typedParameters: true,
     tables,
     syntax: standardStrings ? syntax : { ...syntax, quotes: { ...syntax.quotes, "'": { close: "'", escapes: true } } },
   }

@@ -1,7 +1,8 @@
-// A prepared statement keeps the parameter types it was parsed with, whatever ALTER TABLE has done since, and the
+// A prepared statement keeps the parameter types it was parsed with, whatever another's ALTER TABLE has done, and the
 // server casts from those without a word: '007' would reach a column that has become text as '7', and a timestamp
 // would pass through date. So it is reused only for values that its types hold unchanged.
 import { isDate } from 'node:util/types'
+import { needsType } from './parameters.js'
 import type { Parameter } from './protocol/request.js'
 import { OID, type Types } from './types.js'
 
@@ -52,7 +53,7 @@ export function valuesFit(
     const parameter = parameters[index]
     if (typeof parameter !== 'string') return !parameter || oid === OID.bytea
     // The statement may have been parsed for a null, when there was no need to look its type up.
-    if (Array.isArray(values[index]) && !types.knows(oid)) return false
+    if (needsType(values[index]) && !types.knows(oid)) return false
     return (FITS.get(oid) ?? always)(values[index], parameter, utc)
   })
 }

@@ -6,6 +6,8 @@ import type { Wire } from './protocol/wire.js'
 const ISO_DATES = "pg_catalog.set_config('DateStyle', 'ISO', $local)"
 const EXACT_FLOATS = "pg_catalog.set_config('extra_float_digits', '3', $local)"
 
+const PARSING = ['TimeZone', 'DateStyle', 'IntervalStyle', 'standard_conforming_strings', 'search_path']
+
 /**
  * The session's settings, as the server reports them. Two of them decide whether values can be read at all: other
  * date styles name a zone by an ambiguous abbreviation, and with no extra digits a float is rounded.
@@ -14,6 +16,8 @@ export class Formats {
   /** Whether a reported setting differs from what was last accepted. */
   changed = false
   utc = false
+  /** The reported settings that decide how a literal is read. */
+  parsing = ''
   readonly #reported = new Map<string, string>()
   #accepted: ReadonlyMap<string, string> = new Map()
   #isoDates = true
@@ -29,11 +33,7 @@ export class Formats {
     const { shown } = await wire.run(request.command('show extra_float_digits').sync())
     this.#exactFloats = Number(shown) > 0
     this.#isoDates = this.#reported.get('DateStyle')?.startsWith('ISO') ?? false
-    const correction = pooled ? undefined : this.#correction(false)
-    if (correction) {
-      await wire.run(new Request().command(correction).sync())
-      this.#isoDates = this.#exactFloats = true
-    }
+    if (!pooled) await this.correct(wire)
     this.accept()
   }
 
@@ -44,11 +44,26 @@ export class Formats {
   }
 
   /** Overrides the settings for a statement that may return rows, if they are wrong. Few connections pay for this. */
-  lead(request: Request, { text, effect, changesSession }: Statement): void {
+  lead(request: Request, { effect }: Statement): void {
     const correction = effect === 'ddl' || effect === 'setting' ? undefined : this.#correction(true)
     if (correction) request.command(correction)
-    // The server does not report this one.
-    if (changesSession && /extra_float_digits|\breset\b|\bdiscard\b/i.test(text)) this.#exactFloats = false
+  }
+
+  /** Must see each text before it first runs, as the server does not report a change of `extra_float_digits`. */
+  watch({ text, changesSession }: Statement): void {
+    if (/extra_float_digits/i.test(text) || (changesSession && /\b(?:reset|discard)\b/i.test(text))) this.doubtFloats()
+  }
+
+  doubtFloats(): void {
+    this.#exactFloats = false
+  }
+
+  /** Puts the formats right for the session, so that the next statement needs nothing ahead of it in its request. */
+  async correct(wire: Wire): Promise<void> {
+    const correction = this.#correction(false)
+    if (!correction) return
+    await wire.run(new Request().command(correction).sync())
+    this.#isoDates = this.#exactFloats = true
   }
 
   #correction(local: boolean): string | undefined {
@@ -60,6 +75,7 @@ export class Formats {
   #note(name: string, value: string): void {
     if (name === 'in_hot_standby') return
     this.#reported.set(name, value)
+    this.parsing = PARSING.map((each) => this.#reported.get(each)).join('\0')
     if (name === 'TimeZone') this.utc = /^(?:Etc\/)?(?:UTC|GMT)$/.test(value)
     // Stays false: the ISO that is reported next may be our own, and last only as long as its transaction.
     if (name === 'DateStyle' && !value.startsWith('ISO')) this.#isoDates = false

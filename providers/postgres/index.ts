@@ -1,5 +1,6 @@
 import { loadDriver, type Provider, ProvisoError } from 'proviso/provider'
 import { connect } from './connect.js'
+import { Schema } from './schema.js'
 import { readSettings } from './settings.js'
 
 /** The provider for PostgreSQL. It needs the package `pg`. */
@@ -11,6 +12,7 @@ export const postgres: Provider = {
     if (process.env.NODE_PG_FORCE_NATIVE) {
       throw new ProvisoError('UNSUPPORTED', "Proviso needs pg's JavaScript client. Unset NODE_PG_FORCE_NATIVE")
     }
-    return { connect: (options) => connect(driver, settings, options) }
+    const schema = new Schema()
+    return { connect: (options) => connect(driver, settings, schema, options) }
   },
 }

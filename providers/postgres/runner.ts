@@ -1,21 +1,25 @@
 import type { Result, Statement } from 'proviso/provider'
 import { decodeWithNewTypes, learnTypes } from './catalog.js'
+import { type Basis, type Context, mayHideChanges } from './context.js'
 import { unsent } from './errors.js'
 import { fitIsCertain, valuesFit } from './fit.js'
 import type { Formats } from './formats.js'
-import { encode, statedTypes } from './parameters.js'
+import { encode, needsType, statedTypes } from './parameters.js'
 import type { Reply } from './protocol/reply.js'
-import { Request } from './protocol/request.js'
+import { type Parameter, Request } from './protocol/request.js'
 import type { Wire } from './protocol/wire.js'
 import { checkText } from './refusals.js'
-import type { Prepared, Statements } from './statements.js'
+import { keyOf, MAX_DESCRIBED, type Prepared, type Statements } from './statements.js'
 import type { Transaction } from './transaction.js'
 
 /**
- * What binding a stale statement can raise: its columns changed (0A), a value or the text no longer suits its
- * parameter types (22, 23, 42), it was deallocated (26), or one of its types was dropped (XX).
+ * What a stale statement can raise: its columns changed (0A), a value or the text no longer suits its parameter types
+ * (22, 23, 42), it was deallocated (26), or one of its types was dropped (XX).
  */
 const STALE = /^(?:0A|22|23|26|42|XX)/
+
+/** Failures that come of other rows, of other transactions or of time, and cast no doubt on the statement. */
+const INNOCENT = /^(?:2350[35]|25|40|55P03|57)/
 
 /** The savepoint around a Bind, and the portal in which it is released while the statement waits in the other. */
 const GUARD = 'proviso_bind'
@@ -23,57 +27,104 @@ const GUARD = 'proviso_bind'
 /** FETCH and the like are not kept: their columns can change with no error to say so. */
 const KEPT_TAG = /^(?:SELECT|INSERT|UPDATE|DELETE|MERGE) /
 
+const TYPES_OF = 'select parameter_types::pg_catalog.oid[] from pg_catalog.pg_prepared_statements where name = $1'
+
 /** Runs the application's statements, each in one round trip where it can. */
 export class Runner {
   readonly #wire: Wire
   readonly #transaction: Transaction
   readonly #statements: Statements
   readonly #formats: Formats
+  readonly #context: Context
 
-  constructor(wire: Wire, transaction: Transaction, statements: Statements, formats: Formats) {
+  constructor(wire: Wire, transaction: Transaction, statements: Statements, formats: Formats, context: Context) {
     this.#wire = wire
     this.#transaction = transaction
     this.#statements = statements
     this.#formats = formats
+    this.#context = context
   }
 
   execute(statement: Statement, lockWait: number | undefined): Promise<Result> {
-    const prepared = this.#statements.get(statement.text)
-    return prepared ? this.#reuse(prepared, statement, lockWait) : this.#parseAndRun(statement, lockWait)
+    const key = keyOf(statement)
+    const prepared = this.#statements.get(key)
+    const parameters = prepared && this.#parametersFor(prepared, statement)
+    if (parameters) return this.#reuse(prepared, parameters, statement, lockWait)
+    if (prepared) this.#statements.drop(key, prepared)
+    return this.#parseAndRun(statement, lockWait)
   }
 
   /** A request that parses a statement under `name` and binds its values to `portal`. Its reply must go to `follow`. */
-  async open(statement: Statement, lockWait: number | undefined, name: string, portal = ''): Promise<Request> {
+  async open(statement: Statement, lockWait: number | undefined, name: string, portal = '') {
     const { text, values } = statement
     checkText(text)
-    const stated = statedTypes(values)
-    let types: readonly number[] = []
     // Only the server knows whether an array is meant as JSON, so it is asked first.
-    if (values.some(Array.isArray)) {
-      const reply = await this.#wire.send(this.#lead(statement, lockWait).parse('', text, stated).describe('').sync())
-      this.follow(statement, reply)
-      try {
-        if (reply.error) throw reply.error
-        types = reply.parameterTypes
-        await learnTypes(this.#wire, types)
-      } catch (error) {
-        throw unsent(error)
-      }
-    }
+    const types = values.some(needsType) ? (await this.describe(statement, lockWait)).types : []
     const parameters = encode(values, types, this.#wire.types)
-    return this.#lead(statement, lockWait).parse(name, text, stated).describe(name).bind(name, parameters, portal)
+    const request = this.#lead(statement, lockWait)
+    this.#formats.watch(statement)
+    const basis = name ? this.#context.basis(request) : undefined
+    request.parse(name, text, statedTypes(values))
+    if (values.length <= MAX_DESCRIBED) request.describe(name).bind(name, parameters, portal)
+    else request.bind(name, parameters, portal).describePortal(portal)
+    return { request, basis }
+  }
+
+  /** Asks for the types of a statement's parameters, and looks up those that are new to the connection. */
+  async describe(statement: Statement, lockWait: number | undefined) {
+    const { text, values } = statement
+    checkText(text)
+    const request = this.#lead(statement, lockWait)
+    const basis: Basis | undefined = this.#statements.mayKeep(statement) ? this.#context.basis(request) : undefined
+    const name = values.length > MAX_DESCRIBED ? this.#statements.newName() : ''
+    request.parse(name, text, statedTypes(values))
+    const reply = await this.#wire.send(
+      (name ? request.query(TYPES_OF, [name]).close('S', name) : request.describe('')).sync(),
+    )
+    this.follow(statement, reply)
+    try {
+      if (reply.error) throw reply.error
+      const types = name ? (reply.rows[0]?.parameter_types as number[]) : reply.parameterTypes
+      await learnTypes(this.#wire, types)
+      return { types, basis }
+    } catch (error) {
+      throw unsent(error)
+    }
+  }
+
+  /** Ends the request in which a statement completes. */
+  finish(request: Request, statement: Statement, probed = mayHideChanges(statement)): Request {
+    if (probed && this.#statements.enabled) this.#context.probe(request)
+    return request.sync()
   }
 
   follow(statement: Statement, reply: Reply): void {
+    this.#context.follow(reply, statement)
     this.#transaction.follow(reply, statement)
-    if (reply.tag === 'DEALLOCATE ALL' || reply.tag === 'DISCARD ALL') this.#statements.forget()
+    if (reply.tag !== 'DEALLOCATE ALL' && reply.tag !== 'DISCARD ALL') return
+    this.#statements.forget()
+    this.#context.forget()
+  }
+
+  /** The statement's values, encoded, if `prepared` would do with them just what the text parsed anew would. */
+  #parametersFor({ basis, parameterTypes }: Prepared, { values }: Statement): Parameter[] | undefined {
+    if (!this.#context.holds(basis)) return undefined
+    const { types } = this.#wire
+    try {
+      const parameters = encode(values, parameterTypes, types)
+      return valuesFit(parameterTypes, values, parameters, types, this.#formats.utc) ? parameters : undefined
+    } catch {
+      // The values are refused only if they do not suit the types of today either.
+      return undefined
+    }
   }
 
   async #parseAndRun(statement: Statement, lockWait: number | undefined): Promise<Result> {
-    const name = this.#statements.nameFor(statement)
-    const request = await this.open(statement, lockWait, name)
+    const name = this.#statements.mayKeep(statement) ? this.#statements.newName() : ''
+    const probed = mayHideChanges(statement)
+    const { request, basis } = await this.open(statement, lockWait, name)
     const soundIn = this.#transaction.epoch
-    const reply = await this.#wire.send(request.execute().sync())
+    const reply = await this.#wire.send(this.finish(request.execute(), statement, probed))
     this.follow(statement, reply)
     let kept = false
     try {
@@ -81,8 +132,10 @@ export class Runner {
       const committed = statement.effect !== 'read' && this.#wire.status === 'I'
       if (reply.shape?.unknownTypes.length) await decodeWithNewTypes(this.#wire, reply, reply.shape, committed)
       const { parameterTypes, shape, tag } = reply
-      kept = name !== '' && KEPT_TAG.test(tag) && !shape?.unknownTypes.length
-      if (kept) this.#statements.keep(statement.text, { name, parameterTypes, shape, soundIn })
+      if (basis && KEPT_TAG.test(tag) && !shape?.unknownTypes.length) {
+        this.#statements.keep(keyOf(statement), { name, basis, probed, parameterTypes, shape, soundIn })
+        kept = true
+      }
       return reply.result()
     } finally {
       if (!kept) this.#statements.discard(name)
@@ -90,34 +143,30 @@ export class Runner {
   }
 
   /**
-   * A statement that ALTER TABLE has made stale fails when it is bound, before it does anything, and is then parsed
-   * again. In the middle of a transaction a savepoint around the Bind alone keeps that failure from dooming it. As
-   * nothing is written under it, it costs no transaction id. The locks that Bind takes make it needless next time.
+   * A statement that another's ALTER TABLE has made stale fails when it is bound, before it does anything, and is then
+   * parsed again. In the middle of a transaction a savepoint around the Bind alone keeps that failure from dooming it.
+   * As nothing is written under it, it costs no transaction id. The locks that Bind takes make it needless next time.
    */
-  async #reuse(prepared: Prepared, statement: Statement, lockWait: number | undefined): Promise<Result> {
+  async #reuse(prepared: Prepared, parameters: Parameter[], statement: Statement, lockWait?: number): Promise<Result> {
     const { name, parameterTypes } = prepared
     const wire = this.#wire
-    const parameters = encode(statement.values, parameterTypes, wire.types)
-    if (!valuesFit(parameterTypes, statement.values, parameters, wire.types, this.#formats.utc)) {
-      this.#statements.drop(statement.text, prepared)
-      return this.#parseAndRun(statement, lockWait)
-    }
-
     const { epoch } = this.#transaction
     const underWay = wire.status !== 'I'
     const guarded = underWay && prepared.soundIn !== epoch
     const request = this.#lead(statement, lockWait)
     if (guarded) request.command(`savepoint ${GUARD}`).bind(name, parameters).command(`release ${GUARD}`, GUARD)
     else request.bind(name, parameters)
-    const reply = await wire.send(request.execute().sync(), prepared.shape)
+    const reply = await wire.send(this.finish(request.execute(), statement, prepared.probed), prepared.shape)
     this.follow(statement, reply)
     if (!reply.error) {
       if (wire.status === 'T' && fitIsCertain(parameterTypes)) prepared.soundIn = epoch
       return reply.result()
     }
 
-    if (!reply.stoppedAtBind || !STALE.test(reply.error.sqlState ?? '')) throw reply.error
-    this.#statements.drop(statement.text, prepared)
+    const { sqlState = '' } = reply.error
+    const stale = reply.stoppedAtBind && STALE.test(sqlState)
+    if (stale || !INNOCENT.test(sqlState)) this.#statements.drop(keyOf(statement), prepared)
+    if (!stale) throw reply.error
     if (guarded) await wire.run(new Request().command(`rollback to ${GUARD}`).command(`release ${GUARD}`).sync())
     else if (underWay) throw reply.error
     else if (wire.status === 'E') await this.#transaction.restart()
@@ -129,6 +178,7 @@ export class Runner {
     this.#statements.closeUnwanted(request)
     this.#transaction.lead(request, lockWait)
     this.#formats.lead(request, statement)
+    this.#context.lead(statement)
     return request
   }
 }

@@ -1,11 +1,16 @@
 import { randomBytes } from 'node:crypto'
 import { Lru, type Statement } from 'proviso/provider'
+import type { Basis } from './context.js'
+import { isBytes, statedTypes } from './parameters.js'
 import type { Request } from './protocol/request.js'
 import type { Shape } from './protocol/shape.js'
 
 /** A statement that the server has parsed. */
 export interface Prepared {
   readonly name: string
+  readonly basis: Basis
+  /** Whether the server must be asked what it has changed. */
+  readonly probed: boolean
   readonly parameterTypes: readonly number[]
   readonly shape: Shape | undefined
   /** The transaction's epoch in which it cannot turn out to be stale. */
@@ -16,9 +21,23 @@ export interface Prepared {
 const LONG_TEXT = 8192
 const LONG_CAPACITY = 8
 
+/** pg cannot read the description of more parameters than this, as it takes their number for a signed one. */
+export const MAX_DESCRIBED = 32_767
+
+/** The server reads these literals by the clock when it parses them: `'now'`, `'{today}'`, a time with no date. */
+const BY_THE_CLOCK = /(?<![a-z_])(?:now(?!\s*\()|today|tomorrow|yesterday|allballs)(?![a-z_])|['${,]\s*t?\d\d?:\d\d/i
+
+/** The ways to spell a literal that hide its words: numeric escapes, and strings that go on in the next line. */
+const DISGUISED = /\\[0-7xu]|u&'|'[ \t]*(?:--.*)?[\r\n]\s*'/i
+
+/** The same text makes another statement when other parameters are stated to be bytes. */
+export function keyOf({ text, values }: Statement): string {
+  return values.some(isBytes) ? `${statedTypes(values)}\0${text}` : text
+}
+
 /** The named statements of one connection. */
 export class Statements {
-  readonly #enabled: boolean
+  readonly enabled: boolean
   readonly #short: Lru<string, Prepared>
   readonly #long: Lru<string, Prepared>
   /** Behind a pooler, a name must never find another client's statement. */
@@ -28,27 +47,32 @@ export class Statements {
 
   constructor(capacity: number) {
     const evict = ({ name }: Prepared) => this.discard(name)
-    this.#enabled = capacity > 0
+    this.enabled = capacity > 0
     this.#short = new Lru(capacity, evict)
     this.#long = new Lru(Math.min(capacity, LONG_CAPACITY), evict)
   }
 
-  get(text: string): Prepared | undefined {
-    return this.#cacheOf(text).get(text)
+  get(key: string): Prepared | undefined {
+    return this.#cacheOf(key).get(key)
   }
 
-  /** The name under which to parse a statement: the empty one if it is not worth keeping. */
-  nameFor({ effect, changesSession }: Statement): string {
+  /** Whether a statement is worth keeping, and means the same at any time. */
+  mayKeep({ text, values, effect, changesSession }: Statement): boolean {
     const recurs = effect !== 'ddl' && effect !== 'setting' && !changesSession
-    return this.#enabled && recurs ? this.#prefix + ++this.#named : ''
+    if (!this.enabled || !recurs || values.length > MAX_DESCRIBED) return false
+    return !/'|\$\D/.test(text) || !(BY_THE_CLOCK.test(text) || DISGUISED.test(text))
   }
 
-  keep(text: string, prepared: Prepared): void {
-    this.#cacheOf(text).set(text, prepared)
+  newName(): string {
+    return this.#prefix + ++this.#named
   }
 
-  drop(text: string, { name }: Prepared): void {
-    this.#cacheOf(text).delete(text)
+  keep(key: string, prepared: Prepared): void {
+    this.#cacheOf(key).set(key, prepared)
+  }
+
+  drop(key: string, { name }: Prepared): void {
+    this.#cacheOf(key).delete(key)
     this.discard(name)
   }
 
@@ -70,7 +94,7 @@ export class Statements {
     this.#unwanted = []
   }
 
-  #cacheOf(text: string): Lru<string, Prepared> {
-    return text.length < LONG_TEXT ? this.#short : this.#long
+  #cacheOf(key: string): Lru<string, Prepared> {
+    return key.length < LONG_TEXT ? this.#short : this.#long
   }
 }

@@ -31,7 +31,8 @@ export async function* stream(
     return reply
   }
 
-  let reply = await send((await runner.open(statement, lockWait, '', PORTAL)).execute(PORTAL, FIRST_BATCH).hold())
+  const opened = await runner.open(statement, lockWait, '', PORTAL)
+  let reply = await send(opened.request.execute(PORTAL, FIRST_BATCH).hold())
   try {
     while (reply.suspended) {
       const limit = nextLimit(reply)
@@ -43,7 +44,7 @@ export async function* stream(
       const request = new Request()
       // A query that calls a function does its work row by row, so the server runs through the rest.
       if (reply.suspended && statement.effect === 'opaque') request.command(`move all in ${PORTAL}`)
-      await send(request.close('P', PORTAL).sync())
+      await send(runner.finish(request.close('P', PORTAL), statement))
     }
   }
   if (reply.rows.length > 0) yield reply.rows

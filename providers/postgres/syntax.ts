@@ -37,6 +37,8 @@ export const syntax: Syntax = {
   dollarQuotes: true,
   nestedComments: true,
   numbered: '$',
+  // A subquery would need the type of what it is compared with.
+  emptyList: { in: "= any('{}')", notIn: "<> all('{}')" },
 
   // In PL/pgSQL: an option, declarations, a label, the start of the handlers, an assignment.
   filler: /^(?:# \S+ \S+ |DECLARE(?= ).*? (?=BEGIN |$)|< < \S+ > > |EXCEPTION |[^ ;]+ (?::=|=|\.|\[) [^;]*)/,

@@ -1,4 +1,5 @@
 import { type BeginOptions, type ConnectionState, ProvisoError, type Statement } from 'proviso/provider'
+import type { Context } from './context.js'
 import { invalid } from './errors.js'
 import { changeLockWait, type LockWait, limitLockWait } from './lock-wait.js'
 import type { Reply } from './protocol/reply.js'
@@ -17,6 +18,7 @@ export class Transaction {
   /** Changes whenever locks may have been given up or the schema changed. */
   epoch = 0
   readonly #wire: Wire
+  readonly #context: Context
   #options: BeginOptions | undefined
   #unsent: string[] = []
   #lastSent: string[] = []
@@ -24,8 +26,9 @@ export class Transaction {
   #savepointCount = 0
   #lockWait: LockWait | undefined
 
-  constructor(wire: Wire) {
+  constructor(wire: Wire, context: Context) {
     this.#wire = wire
+    this.#context = context
   }
 
   get state(): ConnectionState {
@@ -100,45 +103,52 @@ export class Transaction {
   /** Commits, and with `next` begins again in the same request. */
   commit(next?: BeginOptions): Promise<void> | undefined {
     this.#mustBeOpen()
-    if (this.#wire.status !== 'I') return this.conclude('commit', this.#wire.status === 'T' ? next : undefined)
+    if (this.#wire.status !== 'I')
+      return this.conclude('commit', 'COMMIT', this.#wire.status === 'T' ? next : undefined)
     this.#forget()
     if (next) this.begin(next)
   }
 
   /** Ends the transaction by COMMIT or PREPARE TRANSACTION. A failed one answers both with success, and rolls back. */
-  async conclude(command: string, next?: BeginOptions): Promise<void> {
+  async conclude(command: string, done: string, next?: BeginOptions): Promise<void> {
     this.#mustBeOpen()
     const request = new Request()
     // Deferred constraints are checked now, and may wait for locks.
     if (this.#wire.status !== 'E') this.lead(request, this.#options?.lockWait)
-    const { tag } = this.#ended(await this.#sendEnd(request, command, next), next)
-    if (tag === 'ROLLBACK') {
+    if ((await this.#end(request, command, done, next)) === 'ROLLBACK') {
       throw new ProvisoError('TRANSACTION_ABORTED', 'The server rolled the transaction back, as a statement had failed')
     }
   }
 
   /** Rolls back, and with `next` begins again in the same request. */
   async rollback(next?: BeginOptions): Promise<void> {
-    if (this.#wire.status !== 'I') return void this.#ended(await this.#sendEnd(new Request(), 'rollback', next), next)
+    if (this.#wire.status !== 'I') return void (await this.#end(new Request(), 'rollback', 'ROLLBACK', next))
     this.#forget()
     if (next) this.begin(next)
   }
 
-  #sendEnd(request: Request, command: string, next: BeginOptions | undefined): Promise<Reply> {
+  /** Sends the command that ends the transaction, and resolves to its tag: `done`, or else ROLLBACK. */
+  async #end(request: Request, command: string, done: string, next: BeginOptions | undefined): Promise<string> {
+    const wire = this.#wire
+    const position = request.commands
     // AND CHAIN would do for `next`, but older servers lack it, and after a failure it forgets the options.
-    return this.#wire.send(next ? request.command(command).endWith(beginning(next)) : request.endWith(command))
-  }
-
-  #ended(reply: Reply, next: BeginOptions | undefined): Reply {
-    const { error, tag } = reply
+    const { error, tags, foundNoTransaction } = await wire.send(
+      next ? request.command(command).endWith(beginning(next)) : request.endWith(command),
+    )
     this.#forget()
-    if (error && next && (tag === 'COMMIT' || tag === 'ROLLBACK')) {
+    const tag = tags[position]
+    const shown = tag === 'ROLLBACK' || (tag === done && !foundNoTransaction)
+    if (error && next && tag === done && shown) {
       const message = `The ${tag} succeeded, but the next transaction could not begin: ${error.message}`
       throw new ProvisoError('CANNOT_RETAIN', message, { cause: error, sqlState: error.sqlState })
     }
-    if (error) throw error
+    if (error && (tag === undefined || wire.lost)) throw error
+    if (error || !shown || wire.status !== (next ? 'T' : 'I')) {
+      wire.close(new Error(`The server's answer to ${done} does not show that it was carried out`))
+      throw wire.lossError
+    }
     this.#options = next
-    return reply
+    return tag
   }
 
   async #rollBackTo({ id, lockWait }: Savepoint): Promise<void> {
@@ -146,6 +156,7 @@ export class Transaction {
     this.#unsent = []
     this.#lockWait = lockWait
     this.epoch++
+    this.#context.undone()
     await this.#wire.run(new Request().command(`rollback to ${id}`).command(`release ${id}`).sync())
   }
 
@@ -156,6 +167,7 @@ export class Transaction {
 
   #forget(): void {
     this.epoch++
+    this.#context.ended()
     this.#options = this.#lockWait = undefined
     this.#unsent.length = this.#savepoints.length = 0
   }

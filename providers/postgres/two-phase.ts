@@ -21,7 +21,10 @@ export async function preparedXids(wire: Wire): Promise<string[]> {
 
 export async function resolve(wire: Wire, xid: string, outcome: 'commit' | 'abort'): Promise<boolean> {
   const command = `${outcome === 'commit' ? 'commit' : 'rollback'} prepared ${literal(xid)}`
-  const { error } = await wire.send(new Request().command(command).sync())
+  const { error, tags } = await wire.send(new Request().command(command).sync())
   if (error && !NOT_HERE.includes(error.sqlState ?? '')) throw error
-  return !error
+  if (error) return false
+  if (tags[0] === `${outcome === 'commit' ? 'COMMIT' : 'ROLLBACK'} PREPARED`) return true
+  wire.close(new Error("The server's answer does not show that the prepared transaction was finished"))
+  throw wire.lossError
 }

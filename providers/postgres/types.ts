@@ -1,6 +1,6 @@
-import { integerOf } from 'proviso/provider'
+import { integerOf, jsonOf } from 'proviso/provider'
 import { parseArray } from './arrays.js'
-import { asText, booleanOf, bytesOf, type Decoder, timestampOf } from './values.js'
+import { asText, booleanOf, bytesOf, type Decoder, floatOf, timestampOf } from './values.js'
 
 /** The fixed numbers of the built-in types that get special treatment. */
 export const OID = {
@@ -28,6 +28,7 @@ export const OID = {
 export interface Type {
   readonly decode: Decoder
   readonly json?: boolean
+  readonly float?: boolean
   /** Present for an array. */
   readonly element?: Type
 }
@@ -41,8 +42,9 @@ export interface Definition {
 
 const TEXT: Type = { decode: asText }
 const NUMBER: Type = { decode: Number }
+const FLOAT: Type = { decode: floatOf, float: true }
 const TIMESTAMP: Type = { decode: timestampOf }
-const JSON_TYPE: Type = { decode: JSON.parse, json: true }
+const JSON_TYPE: Type = { decode: jsonOf, json: true }
 
 const arrayOf = (element: Type): Type => ({ decode: (text) => parseArray(text, element.decode), element })
 
@@ -54,8 +56,8 @@ const COMMON: [oid: number, array: number, type: Type][] = [
   [OID.int4, 1007, NUMBER],
   [OID.int8, 1016, { decode: integerOf }],
   [OID.oid, 1028, NUMBER],
-  [OID.float4, 1021, NUMBER],
-  [OID.float8, 1022, NUMBER],
+  [OID.float4, 1021, FLOAT],
+  [OID.float8, 1022, FLOAT],
   [OID.numeric, 1231, TEXT],
   [OID.text, 1009, TEXT],
   [OID.bpchar, 1014, TEXT],

@@ -6,6 +6,9 @@ export const asText: Decoder = (text) => text
 
 export const booleanOf: Decoder = (text) => text === 't'
 
+/** The number NaN is refused as a value, being nearly always a mistake. Its text can be bound again. */
+export const floatOf: Decoder = (text) => (text === 'NaN' ? text : Number(text))
+
 /** Reads either form of `bytea_output`. */
 export function bytesOf(text: string): Buffer {
   if (text.startsWith('\\x')) return Buffer.from(text.slice(2), 'hex')

@@ -12,46 +12,52 @@ import {
   type Row,
   type Statement,
 } from 'proviso/provider'
+import { type Schema, StatementCache } from './cache.js'
 import { capabilities } from './capabilities.js'
 import { dialect } from './dialect.js'
 import { translate } from './errors.js'
 import { quote } from './names.js'
 import { Patience } from './patience.js'
 import type { Settings } from './settings.js'
-import { Prepared, type Schema } from './statements.js'
+import type { Prepared } from './statements.js'
 
-const CACHED_STATEMENTS = 256
 const SAVEPOINT = { set: 'savepoint', release: 'release', rollback: 'rollback to' }
 
 const lost = () => new ProvisoError('CONNECTION_LOST', 'The connection is closed')
+
+function configure(db: Driver.Database, { readonly, journalMode, synchronous, foreignKeys }: Settings): void {
+  try {
+    if (!readonly) db.exec(`pragma journal_mode = ${journalMode}`)
+  } catch (error) {
+    // A file that cannot be written, or whose folder cannot, is read in the mode that it has.
+    if (!/^SQLITE_(?:READONLY|CANTOPEN)/.test(String((error as { code?: string }).code))) throw error
+  }
+  db.exec(`pragma schema_version; pragma synchronous = ${synchronous}; pragma foreign_keys = ${foreignKeys}`)
+}
 
 export class SqliteConnection implements Connection {
   state: ConnectionState = 'idle'
   readonly #db: Driver.Database
   readonly #busyTimeout: number
-  readonly #schema: Schema
-  readonly #statements = new Lru<string, Prepared>(CACHED_STATEMENTS)
+  readonly #statements: StatementCache
   readonly #commands = new Lru<string, Driver.Statement>(32)
   readonly #patience = new Patience()
   #transaction: BeginOptions | undefined
-  #changedSchema = false
   #cursor: Generator<Row[], void> | undefined
 
   private constructor(db: Driver.Database, settings: Settings, schema: Schema) {
     this.#db = db
     this.#busyTimeout = settings.busyTimeout
-    this.#schema = schema
+    this.#statements = new StatementCache(db, schema, settings.timestamps)
   }
 
   static async open(Database: typeof Driver, settings: Settings, schema: Schema, timeout: number): Promise<Connection> {
-    const { path, readonly, fileMustExist, nativeBinding, journalMode, synchronous, foreignKeys } = settings
+    const { path, readonly, fileMustExist, nativeBinding } = settings
     let connection: SqliteConnection | undefined
     try {
       const db = new Database(path, { timeout: 0, readonly, fileMustExist, nativeBinding })
       connection = new SqliteConnection(db, settings, schema)
-      const journal = readonly ? 'pragma schema_version' : `pragma journal_mode = ${journalMode}`
-      const pragmas = `${journal}; pragma synchronous = ${synchronous}; pragma foreign_keys = ${foreignKeys}`
-      await connection.#patience.run(() => db.exec(pragmas), timeout)
+      await connection.#patience.run(() => configure(db, settings), timeout)
       return connection
     } catch (thrown) {
       connection?.close()
@@ -133,7 +139,7 @@ export class SqliteConnection implements Connection {
       this.#command(`${SAVEPOINT[action]} ${quote(name)}`)
       if (action !== 'rollback') return
       this.#command(`release ${quote(name)}`)
-      if (this.#changedSchema) this.#schema.changes++
+      this.#statements.undone()
     })
   }
 
@@ -160,33 +166,24 @@ export class SqliteConnection implements Connection {
       } catch (error) {
         // Only a failure can end a transaction unasked: OR ROLLBACK, a full disk, RAISE in a trigger.
         this.state = this.#db.inTransaction ? 'active' : 'idle'
+        if (this.state === 'idle') this.#statements.ended()
         throw error
       }
     }, lockWait)
   }
 
-  #prepare({ text, effect }: Statement): Prepared {
-    let prepared = this.#statements.get(text)
-    if (!prepared) {
-      prepared = new Prepared(this.#db, text, this.#schema)
-      // Many pragmas take effect when they are prepared, so a second run would do nothing.
-      if (effect === 'read' || effect === 'write') this.#statements.set(text, prepared)
-    }
+  #prepare(statement: Statement): Prepared {
+    const prepared = this.#statements.get(statement)
     // SQLite says whether a statement writes. Setting query_only would make it prepare every statement again.
     if (prepared.writes && this.state === 'active' && this.#transaction?.readOnly) {
       throw new ProvisoError('READ_ONLY', 'The statement writes, and the transaction is read-only', { number: 8 })
-    }
-    if (effect === 'ddl') {
-      this.#schema.changes++
-      this.#changedSchema = true
     }
     return prepared
   }
 
   #end(command: 'commit' | 'rollback' | undefined): void {
     if (command) this.#command(command)
-    if (this.#changedSchema) this.#schema.changes++
-    this.#changedSchema = false
+    this.#statements.ended()
     this.state = 'idle'
   }
 

@@ -1,5 +1,6 @@
 import { resolve } from 'node:path'
 import { type ConnectionSettings, type DriverOption, DriverOptions, ProvisoError } from 'proviso/provider'
+import { TIMESTAMP_FORMS, type TimestampForm } from './values.js'
 
 export interface Settings {
   readonly path: string
@@ -11,6 +12,7 @@ export interface Settings {
   /** How long to wait for another process's lock when no `lockWait` is given, in ms. */
   readonly busyTimeout: number
   readonly nativeBinding: string | undefined
+  readonly timestamps: TimestampForm
 }
 
 const invalid = (message: string) => new ProvisoError('INVALID_ARGUMENT', message)
@@ -38,6 +40,7 @@ export function readSettings({ database, host, port, user, options: given }: Con
     fileMustExist: options.take('fileMustExist', 'FailIfMissing')?.boolean() || mode === 'rw' || mode === 'readwrite',
     busyTimeout: options.take('busy_timeout', 'timeout')?.integer(0) ?? 30_000,
     nativeBinding: options.take('nativeBinding')?.text(),
+    timestamps: (choice(options.take('timestamps'), Object.keys(TIMESTAMP_FORMS)) ?? 'sqlite') as TimestampForm,
   }
   options.refuseTheRest()
   return settings

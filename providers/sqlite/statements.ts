@@ -1,12 +1,7 @@
 import type Driver from 'better-sqlite3'
 import { type Column, integerOf, type Result, type Row, resultOf } from 'proviso/provider'
 import { setsLastRowid } from './insert-id.js'
-import { type Decoder, decodeInteger, decoderFor, encode } from './values.js'
-
-/** Counts the schema changes made through one data source. */
-export interface Schema {
-  changes: number
-}
+import { type Decoder, decodeInteger, decoderFor, encode, type TimestampForm } from './values.js'
 
 const BATCH = 256
 
@@ -14,36 +9,40 @@ const BATCH = 256
 export class Prepared {
   readonly writes: boolean
   readonly #statement: Driver.Statement<[unknown[]]>
-  readonly #schema: Schema
+  readonly #timestamps: TimestampForm
+  readonly #encode: (value: unknown) => unknown
   readonly #reader: boolean
+  readonly #raw: boolean
   #inserts: boolean | undefined
   #bigints = false
   #columns: readonly Column[] = []
   #decoders: readonly (readonly [name: string, decode: Decoder])[] = []
-  #raw = false
-  #describedAt = 0
-  #describedSchema = -1
+  #describedAt = Number.NEGATIVE_INFINITY
 
-  constructor(db: Driver.Database, text: string, schema: Schema) {
+  constructor(db: Driver.Database, text: string, timestamps: TimestampForm) {
     this.#statement = db.prepare(text)
-    this.#schema = schema
+    this.#timestamps = timestamps
+    this.#encode = (value) => encode(value, timestamps)
     this.#reader = this.#statement.reader
     this.writes = !this.#statement.readonly
     if (this.writes) this.#useBigints()
-    if (this.#reader) this.#describe()
+    // The driver would assign this column to the row's prototype.
+    this.#raw = this.#reader && this.#statement.columns().some(({ name }) => name === '__proto__')
+    if (this.#raw) this.#statement.raw(true)
   }
 
   run(values: readonly unknown[]): Result {
-    const bound = values.map(encode)
+    const bound = values.map(this.#encode)
     if (this.#reader) {
       const rows = this.#read(bound)
       return resultOf([{ rows, columns: this.#columns }], this.writes ? rows.length : 0)
     }
     const statement = this.#statement
-    this.#inserts ??= this.writes && setsLastRowid(statement.database, statement.source, bound)
     const { changes, lastInsertRowid } = statement.run(bound)
-    const inserted = this.#inserts && changes > 0
-    return resultOf([], changes, inserted ? integerOf(lastInsertRowid as bigint) : undefined)
+    if (changes === 0) return resultOf([])
+    // Only a run makes the connection notice that the schema has changed.
+    this.#inserts ??= this.writes && setsLastRowid(statement.database, statement.source, bound)
+    return resultOf([], changes, this.#inserts ? integerOf(lastInsertRowid as bigint) : undefined)
   }
 
   /** Only for a statement that does not write: leaving early would leave a write half done. */
@@ -51,7 +50,7 @@ export class Prepared {
     if (!this.#reader) return void this.run(values)
     this.#useBigints()
     let rows: unknown[] = []
-    for (const row of this.#statement.iterate(values.map(encode))) {
+    for (const row of this.#statement.iterate(values.map(this.#encode))) {
       if (rows.push(row) < BATCH) continue
       yield this.#decode(rows)
       rows = []
@@ -72,8 +71,8 @@ export class Prepared {
   }
 
   #decode(read: unknown[]): Row[] {
-    // SQLite prepares a statement again in silence when another process has changed its table.
-    if (this.#describedSchema !== this.#schema.changes || Date.now() - this.#describedAt > 1) this.#describe()
+    // SQLite prepares a statement again in silence as it runs, if its table has changed. Another process may do that.
+    if (Math.abs(Date.now() - this.#describedAt) > 1) this.#describe()
     const columns = this.#columns
     const rows = (
       this.#raw
@@ -88,12 +87,9 @@ export class Prepared {
   #describe(): void {
     const described = this.#statement.columns()
     // The last of two columns with one name is the one in the row.
-    const decoders = new Map(described.map(({ name, type }) => [name, decoderFor(type)]))
+    const decoders = new Map(described.map(({ name, type }) => [name, decoderFor(type, this.#timestamps)]))
     this.#columns = Object.freeze(described.map(({ name }) => Object.freeze({ name })))
     this.#decoders = [...decoders].filter((pair): pair is [string, Decoder] => pair[1] !== undefined)
-    // The driver would assign this column to the row's prototype.
-    if (this.#describedAt === 0 && decoders.has('__proto__')) this.#raw = Boolean(this.#statement.raw(true))
-    this.#describedSchema = this.#schema.changes
     this.#describedAt = Date.now()
   }
 }

@@ -11,6 +11,7 @@ export const syntax: Syntax = {
   lineComment: /^--[^\n]*/,
   variable: '@',
   numbered: '?',
+  emptyList: { in: 'in ()', notIn: 'not in ()' },
 
   // Many pragmas take effect when they are compiled, so EXPLAIN does not hold them back.
   prefix: /^EXPLAIN (?:QUERY PLAN )?(?=PRAGMA )/,

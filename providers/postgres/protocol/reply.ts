@@ -1,5 +1,5 @@
 import { type ProvisoError, type Result, type Row, resultOf } from 'proviso/provider'
-import type { Request } from './request.js'
+import type { Answer, Request } from './request.js'
 import type { RawRow, Shape } from './shape.js'
 
 const WRITE_TAG = /^(?:INSERT \d+|UPDATE|DELETE|MERGE|COPY) (\d+)$/
@@ -17,30 +17,51 @@ export class Reply {
   bytes = 0
   /** The first value that a command returned. */
   shown: string | undefined
-  /** The tag of the last statement or command to complete. */
-  tag = ''
-  /** How many statements and commands were bound, and how many completed. */
+  /** The tags of the statement and commands that completed. */
+  readonly tags: string[] = []
+  /** How many of them were bound. */
   bound = 0
-  completed = 0
+  /** The server warned that a command which needs a transaction found none. */
+  foundNoTransaction = false
   /** The statement has more rows than were asked for. */
   suspended = false
   error: ProvisoError | undefined
+  #answered = 0
 
   constructor(request: Request, shape: Shape | undefined) {
     this.request = request
     this.shape = shape
   }
 
-  /** Whether the request got as far as the statement's Bind and no further, so that the statement did nothing. */
-  get stoppedAtBind(): boolean {
-    return this.completed === this.request.bindsAfter && this.bound === this.completed
+  /** The statement's tag, once it has completed. */
+  get tag(): string {
+    const { runsAfter } = this.request
+    return (runsAfter >= 0 && this.tags[runsAfter]) || ''
   }
 
-  add(row: RawRow, size: number): void {
+  /** Whether the request got as far as the statement's Bind and no further, so that the statement did nothing. */
+  get stoppedAtBind(): boolean {
+    return this.tags.length === this.request.bindsAfter && this.bound === this.tags.length
+  }
+
+  /** Takes the next answer, and says whether it was due. After an error the server skips to the Sync. */
+  take(answer: Answer): boolean {
+    return answer === (this.error ? 'ready' : this.request.answers[this.#answered++])
+  }
+
+  /** Takes a row, and says whether one like it was due. */
+  add(row: RawRow, size: number): boolean {
+    const { request, shape, tags } = this
+    if (this.error || request.answers[this.#answered] !== 'done') return false
     this.bytes += size
-    if (this.completed !== this.request.runsAfter) this.shown ??= row[0] ?? undefined
-    else if (this.shape?.unknownTypes.length === 0) this.rows.push(this.shape.decode(row))
+    if (tags.length !== request.runsAfter) {
+      const listener = request.listenerAfter(tags.length)
+      if (listener) listener(row)
+      else this.shown ??= row[0] ?? undefined
+    } else if (row.length !== shape?.fields.length) return false
+    else if (shape.unknownTypes.length === 0) this.rows.push(shape.decode(row))
     else this.undecoded.push(row)
+    return true
   }
 
   decodeAs(shape: Shape): void {

@@ -1,3 +1,8 @@
+import type { RawRow } from './shape.js'
+
+/** What the server sends in answer to one of a request's messages. `done` may have rows ahead of it. */
+export type Answer = 'parsed' | 'bound' | 'closed' | 'parameters' | 'columns' | 'done' | 'ready'
+
 /** A parameter as it travels: text, raw bytes for `bytea`, or null. */
 export type Parameter = string | Uint8Array | null
 
@@ -16,10 +21,18 @@ export class Request {
   runsAfter = -1
   /** Whether it ends without a Sync, which would commit an auto-commit statement and close its portal. */
   held = false
+  /** What the server must answer, in order, unless it fails. */
+  readonly answers: Answer[] = []
+  #listeners: Map<number, (row: RawRow) => void> | undefined
   #commands = 0
   #buffer = Buffer.allocUnsafe(256)
   #length = 0
   #start = 0
+
+  /** How many commands it has so far, the statement included. */
+  get commands(): number {
+    return this.#commands
+  }
 
   get bytes(): Buffer {
     return this.#buffer.subarray(0, this.#length)
@@ -32,6 +45,18 @@ export class Request {
     return portal ? this.close('P', portal) : this
   }
 
+  /** Runs a command whose row goes to `listener` as it arrives. */
+  ask(text: string, listener: (row: RawRow) => void): this {
+    this.#listeners ??= new Map()
+    this.#listeners.set(this.#commands, listener)
+    return this.command(text)
+  }
+
+  /** Who asked for the row of the command that this many complete before. */
+  listenerAfter(completed: number): ((row: RawRow) => void) | undefined {
+    return this.#listeners?.get(completed)
+  }
+
   /** Makes SQL of the provider's own the request's statement. */
   query(text: string, parameters: readonly Parameter[] = NONE): this {
     return this.parse('', text).describe('').bind('', parameters).execute()
@@ -39,6 +64,7 @@ export class Request {
 
   /** The server infers the type of each parameter that `types` leaves out or gives as 0. */
   parse(name: string, text: string, types: readonly number[] = NONE): this {
+    this.answers.push('parsed')
     this.#open('P').#string(name).#string(text).#int16(types.length)
     for (const type of types) this.#int32(type)
     return this.#end()
@@ -46,7 +72,14 @@ export class Request {
 
   /** Asks for a statement's parameter types and columns. */
   describe(name: string): this {
+    this.answers.push('parameters', 'columns')
     return this.#open('D').#string(`S${name}`).#end()
+  }
+
+  /** Asks for the columns alone. */
+  describePortal(portal: string): this {
+    this.answers.push('columns')
+    return this.#open('D').#string(`P${portal}`).#end()
   }
 
   bind(name: string, parameters: readonly Parameter[], portal = ''): this {
@@ -56,24 +89,28 @@ export class Request {
 
   /** Runs the bound statement, or resumes it, for at most `limit` rows. 0 is no limit. */
   execute(portal = '', limit = 0): this {
-    this.runsAfter = this.#commands
+    this.runsAfter = this.#commands++
     return this.#execute(portal, limit)
   }
 
   /** Frees a statement or a portal. It is no error if there is none by that name. */
   close(kind: 'S' | 'P', name: string): this {
+    this.answers.push('closed')
     return this.#open('C')
       .#string(kind + name)
       .#end()
   }
 
   sync(): this {
+    this.answers.push('ready')
     return this.#open('S').#end()
   }
 
-  /** A last command and the Sync. By itself it goes as a simple query, which is less work for both sides. */
+  /** A last command, which returns no rows, and the Sync. By itself it goes as a simple query, which is less work for both sides. */
   endWith(text: string): this {
-    return this.#length === 0 ? this.#open('Q').#string(text).#end() : this.command(text).sync()
+    if (this.#length > 0) return this.command(text).sync()
+    this.answers.push('done', 'ready')
+    return this.#open('Q').#string(text).#end()
   }
 
   hold(): this {
@@ -86,6 +123,7 @@ export class Request {
   }
 
   #bind(portal: string, name: string, parameters: readonly Parameter[]): this {
+    this.answers.push('bound')
     this.#open('B').#string(portal).#string(name).#int16(parameters.length)
     for (const parameter of parameters) this.#int16(parameter === null || typeof parameter === 'string' ? 0 : 1)
     this.#int16(parameters.length)
@@ -103,6 +141,7 @@ export class Request {
   }
 
   #execute(portal: string, limit: number): this {
+    this.answers.push('done')
     return this.#open('E').#string(portal).#int32(limit).#end()
   }
 

@@ -3,11 +3,17 @@ import type { ProvisoError } from 'proviso/provider'
 import { connectionLost, isFatal, statementError } from '../errors.js'
 import { Types } from '../types.js'
 import { Reply } from './reply.js'
-import { Request } from './request.js'
+import { type Answer, Request } from './request.js'
 import { type Field, type RawRow, Shape } from './shape.js'
 
 /** What ReadyForQuery says of the transaction: idle, in one, or in a failed one. */
 type Status = 'I' | 'T' | 'E'
+
+const NO_TRANSACTION = '25P01'
+
+/** The other messages that pg knows, and would pass over or even answer. */
+const NEVER_ASKED = `copyData copyDone replicationStart backendKeyData authenticationOk authenticationCleartextPassword
+  authenticationMD5Password authenticationSASL authenticationSASLContinue authenticationSASLFinal`.split(/\s+/)
 
 /**
  * One request and its reply at a time, on a connection that pg has opened. pg still parses the server's messages, but
@@ -21,40 +27,56 @@ export class Wire {
   readonly #socket: Client['connection']['stream']
   #loss: { cause: unknown } | undefined
   #reply: Reply | undefined
+  /** The reply that the chunk in hand has completed, which its caller has yet to see. */
+  #justSettled: Reply | undefined
+  #answered = 0
   #resolve: ((reply: Reply) => void) | undefined
 
   constructor(client: Client) {
     const { connection } = client
     this.#socket = connection.stream
     client.on('error', (error) => this.close(error))
-    const on = <Message>(event: string, handle: (reply: Reply, message: Message) => void) =>
-      connection.removeAllListeners(event).on(event, (message: Message) => {
-        if (this.#reply) handle(this.#reply, message)
-        else this.close(message instanceof Error ? message : new Error(`The server sent ${event} unasked`))
+    const listen = <Message>(event: string, handle: (message: Message) => void) =>
+      connection.removeAllListeners(event).on(event, handle)
+    const on = <Message>(event: string, answer: Answer, handle?: (reply: Reply, message: Message) => void) =>
+      listen(event, (message: Message) => {
+        const reply = this.#reply
+        if (reply?.take(answer)) handle?.(reply, message)
+        else this.#unasked(event, answer)
       })
 
-    connection.removeAllListeners('parseComplete')
-    on('bindComplete', (reply) => reply.bound++)
-    on('parameterDescription', (reply, { dataTypeIDs }: { dataTypeIDs: number[] }) => {
+    on('parseComplete', 'parsed')
+    on('bindComplete', 'bound', (reply) => reply.bound++)
+    on('closeComplete', 'closed')
+    on('parameterDescription', 'parameters', (reply, { dataTypeIDs }: { dataTypeIDs: number[] }) => {
       reply.parameterTypes = dataTypeIDs
     })
-    on('rowDescription', (reply, { fields }: { fields: Field[] }) => {
+    on('noData', 'columns')
+    on('rowDescription', 'columns', (reply, { fields }: { fields: Field[] }) => {
       reply.shape = new Shape(fields, this.types)
     })
-    on('dataRow', (reply, { fields, length }: { fields: RawRow; length: number }) => reply.add(fields, length))
-    on('commandComplete', (reply, { text }: { text: string }) => this.#completed(reply, text))
-    on('emptyQuery', (reply) => this.#completed(reply, ''))
-    on('portalSuspended', (reply) => {
+    listen('dataRow', ({ fields, length }: { fields: RawRow; length: number }) => {
+      if (!this.#reply?.add(fields, length)) this.#unasked('dataRow')
+    })
+    on('commandComplete', 'done', (reply, { text }: { text: string }) => this.#completed(reply, text))
+    on('emptyQuery', 'done', (reply) => this.#completed(reply, ''))
+    on('portalSuspended', 'done', (reply) => {
+      if (!reply.request.held) return this.#unasked('portalSuspended')
       reply.suspended = true
       this.#settle(reply)
     })
-    on('errorMessage', (reply, error: DatabaseError) => this.#failed(reply, error))
-    on('readyForQuery', (reply, { status }: { status: Status }) => {
+    on('readyForQuery', 'ready', (reply, { status }: { status: Status }) => {
       this.status = status
+      this.#answered++
       this.#settle(reply)
     })
+    listen('errorMessage', (error: DatabaseError) => this.#failed(error))
+    listen('notice', ({ code }: { code: string }) => {
+      if (code === NO_TRANSACTION && this.#reply) this.#reply.foundNoTransaction = true
+    })
+    for (const event of NEVER_ASKED) listen(event, () => this.#unasked(event))
     for (const event of ['copyInResponse', 'copyOutResponse']) {
-      on(event, () => this.close(new Error('COPY to or from the client is not supported')))
+      listen(event, () => this.close(new Error('COPY to or from the client is not supported')))
     }
     connection.on('parameterStatus', ({ parameterName, parameterValue }) => {
       // Going on would garble text in both directions.
@@ -71,6 +93,11 @@ export class Wire {
 
   get busy(): boolean {
     return this.#reply !== undefined
+  }
+
+  /** How many requests the server has answered to their end. */
+  get answered(): number {
+    return this.#answered
   }
 
   get lossError(): ProvisoError {
@@ -110,19 +137,35 @@ export class Wire {
   }
 
   #completed(reply: Reply, tag: string): void {
-    reply.tag = tag
-    if (reply.completed++ === reply.request.runsAfter && reply.request.held) this.#settle(reply)
+    if (reply.tags.push(tag) === reply.request.runsAfter + 1 && reply.request.held) this.#settle(reply)
   }
 
-  #failed(reply: Reply, error: DatabaseError): void {
-    reply.error = statementError(error, this.cancelled)
-    if (isFatal(error)) this.close(error)
-    else if (reply.request.held) this.#socket.write(new Request().sync().bytes)
+  #failed(error: DatabaseError): void {
+    const reply = this.#reply
+    // An error with no SQLSTATE is pg's own, for a message that it does not know.
+    if (!reply || !error.code || isFatal(error)) {
+      if (reply) reply.error = statementError(error, this.cancelled)
+      this.close(error)
+    } else if (!reply.error) {
+      reply.error = statementError(error, this.cancelled)
+      if (reply.request.held) this.#socket.write(new Request().sync().bytes)
+    }
+  }
+
+  /** After a message that nobody asked for, there is no telling which reply is whose. */
+  #unasked(event: string, answer?: Answer): void {
+    if (this.#loss) return
+    const [pending, settled] = [this.#reply, this.#justSettled]
+    if (pending) pending.error = undefined
+    this.close(new Error(`The server sent ${event} unasked`))
+    // If this could begin the answer to the last request, then what was taken for that answer may be another's.
+    if (!pending && settled && answer === settled.request.answers[0]) settled.error = this.lossError
   }
 
   #settle(reply: Reply): void {
     const resolve = this.#resolve
     this.#reply = this.#resolve = undefined
+    if (!this.#loss) this.#justSettled = reply
     resolve?.(reply)
   }
 
@@ -135,6 +178,7 @@ export class Wire {
         } catch (error) {
           this.close(error)
         }
+        this.#justSettled = undefined
       })
     }
   }

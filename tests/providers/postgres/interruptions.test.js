@@ -1,6 +1,7 @@
 import { postgres } from '../../support/engines.js'
 import { startProxy } from '../../support/proxy.js'
 import { bare, connect, fails, fixture, proxied, READ_COMMITTED, statement, test, until, waiting } from './support.js'
+import { message, startTamperer } from './tamperer.js'
 
 const SLEEP = 'select pg_sleep(600)'
 
@@ -96,10 +97,11 @@ test('a change of client_encoding ends the connection before it garbles text', a
 })
 
 test('a reply that pg cannot parse ends the connection, not the process', async (t) => {
-  const connection = await connect(t)
-  const values = Array(40_000).fill(1)
-  const text = `select array[${values.map((_, index) => `$${index + 1}`)}]`
-  await fails(t, () => connection.run(text, values), 'CONNECTION_LOST')
+  const tamperer = await startTamperer(t)
+  const connection = await connect(t, { url: tamperer.url })
+  // It describes -1 parameters.
+  tamperer.alterNext(() => [message('t', '\xff\xff')])
+  await fails(t, () => connection.run('select 1'), 'CONNECTION_LOST', /array length/)
 })
 
 test('a write that has committed succeeds, even if its columns’ types cannot be looked up', async (t) => {

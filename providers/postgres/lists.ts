@@ -1,0 +1,51 @@
+import { Lru, type Result, type Statement } from 'proviso/provider'
+import type { Basis, Context } from './context.js'
+import type { Runner } from './runner.js'
+import type { Types } from './types.js'
+
+const CAPACITY = 256
+
+/** Settles whether an array in `IN (?)` is a list, or one value for a parameter that is itself an array or JSON. */
+export class Lists {
+  readonly #runner: Runner
+  readonly #context: Context
+  readonly #types: Types
+  /**
+   * The texts whose arrays are all lists. The other answer is not remembered: if another's DDL outdated it, an array
+   * would be compared as one text, and NOT IN would match every row.
+   */
+  readonly #plain = new Lru<string, Basis>(CAPACITY)
+
+  constructor(runner: Runner, context: Context, types: Types) {
+    this.#runner = runner
+    this.#context = context
+    this.#types = types
+  }
+
+  async execute(statement: Statement, lockWait: number | undefined): Promise<Result> {
+    try {
+      return await this.#runner.execute(await this.settle(statement, lockWait), lockWait)
+    } catch (error) {
+      if (statement.lists) this.#plain.delete(keyOf(statement.lists))
+      throw error
+    }
+  }
+
+  /** The statement as it is to be sent. */
+  async settle(statement: Statement, lockWait: number | undefined): Promise<Statement> {
+    const { lists } = statement
+    if (!lists) return statement
+    const known = this.#plain.get(keyOf(lists))
+    if (known && this.#context.holds(known)) return statement
+    const { types, basis } = await this.#runner.describe(lists.whole, lockWait)
+    const plain = lists.positions.filter((position) => {
+      const { element, json } = this.#types.get(types[position])
+      return !element && !json
+    })
+    if (plain.length < lists.positions.length) return lists.spread(plain)
+    if (basis) this.#plain.set(keyOf(lists), basis)
+    return statement
+  }
+}
+
+const keyOf = ({ positions, whole }: NonNullable<Statement['lists']>) => `${positions} ${whole.text}`
