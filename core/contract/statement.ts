@@ -42,6 +42,8 @@ export interface Statement {
   readonly effect: Effect
   /** With the effect `ddl`: which operation. */
   readonly operation?: DdlOperation | undefined
+  /** Whether it is a look-up that the application did not ask for, of which listeners are not told. */
+  readonly unannounced?: boolean | undefined
   /** Whether it may leave something on the connection: a setting, a variable, a temporary table, a lock. */
   readonly changesSession?: boolean | undefined
   /** Whether it is a query or a write that calls a function which is not among the syntax's `readOnlyFunctions`. */

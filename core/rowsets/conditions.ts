@@ -1,6 +1,10 @@
+import type { Dialect } from '../contract/dialect.js'
+import type { TableColumn } from '../contract/tables.js'
 import { invalid } from '../errors.js'
 import { isRecord } from '../options/validation.js'
 import { Fragment, join, sql } from '../sql/fragment.js'
+import { snapshot } from '../sql/parameters.js'
+import { spell } from './spelling.js'
 
 /** Columns and what they must equal, where null matches null and an array any of its items; or a fragment. */
 export type Where<R = Record<string, unknown>> = { readonly [column in keyof R]?: unknown } | Fragment
@@ -8,15 +12,36 @@ export type Where<R = Record<string, unknown>> = { readonly [column in keyof R]?
 /** A column, with ` desc` after it to reverse it; several of those; or a fragment. */
 export type OrderBy = string | readonly string[] | Fragment
 
+/** What lets a condition compare by the types of its columns. */
+export interface Typing {
+  readonly dialect: Dialect
+  column(name: string): TableColumn | undefined
+}
+
+/** Checks a condition, and keeps it as it is now, whatever the caller goes on to do with its objects. */
+export function whereOf(where: unknown): Where {
+  if (where instanceof Fragment) return where
+  if (!isRecord(where)) throw invalid('where must be an object of columns and values, or a fragment of the sql tag')
+  const entries = Object.entries(where).map(([name, value]) => {
+    const label = `The condition on ${JSON.stringify(name)}`
+    if (value === undefined) throw invalid(`${label} is undefined. Use null to match NULL`)
+    const copy = (item: unknown) => (item instanceof Fragment ? item : snapshot(item, label, true))
+    return [name, Array.isArray(value) ? Array.from(value, copy) : copy(value)]
+  })
+  return Object.fromEntries(entries)
+}
+
 /** The condition as SQL, or undefined if it is empty. */
-export function conditionOf(where: unknown): Fragment | undefined {
+export function conditionOf(where: Where, typing?: Typing): Fragment | undefined {
   // The line break ends a comment that the fragment may end in.
   if (where instanceof Fragment) return isBlank(where) ? undefined : sql`(${where}\n)`
-  if (!isRecord(where)) throw invalid('where must be an object of columns and values, or a fragment of the sql tag')
   const tests = Object.entries(where).map(([name, value]) => {
-    if (value === undefined)
-      throw invalid(`The condition on ${JSON.stringify(name)} is undefined. Use null to match NULL`)
-    return Array.isArray(value) ? anyOf(sql.id(name), value) : equals(sql.id(name), value)
+    if (value instanceof Fragment) return sql`${sql.id(name)} = ${value}`
+    const values: unknown[] = Array.isArray(value) ? value : [value]
+    const present = values.filter((item) => item !== null)
+    const test = (typing && typed(name, present, typing)) ?? among(sql.id(name), present)
+    if (present.length === values.length) return test
+    return present.length === 0 ? sql`${sql.id(name)} is null` : sql`(${test} or ${sql.id(name)} is null)`
   })
   return tests.length > 0 ? join(tests, ' and ') : undefined
 }
@@ -27,14 +52,18 @@ function isBlank({ strings, values }: Fragment): boolean {
   )
 }
 
-function equals(column: Fragment, value: unknown): Fragment {
-  return value === null ? sql`${column} is null` : sql`${column} = ${value}`
+function among(column: Fragment, values: readonly unknown[]): Fragment {
+  if (values.length === 0) return sql`1 = 0`
+  return values.length === 1 && !(values[0] instanceof Fragment)
+    ? sql`${column} = ${values[0]}`
+    : sql`${column} in (${sql.list(values)})`
 }
 
-function anyOf(column: Fragment, values: readonly unknown[]): Fragment {
-  const present = values.filter((value) => value !== null)
-  const listed = present.length > 0 ? sql`${column} in (${sql.list(present)})` : sql`1 = 0`
-  return present.length < values.length ? sql`(${listed} or ${column} is null)` : listed
+function typed(name: string, values: readonly unknown[], typing: Typing): Fragment | undefined {
+  const column = typing.column(name)
+  if (!column?.among || values.length === 0 || values.some((value) => value instanceof Fragment)) return undefined
+  const test = spell((bind) => column.among?.(typing.dialect.quote(name), values, bind) ?? '')
+  return isBlank(test) ? undefined : sql`(${test})`
 }
 
 /** `check` throws unless its argument is a column. */

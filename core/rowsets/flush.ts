@@ -6,7 +6,8 @@ import type { Workspace } from './host.js'
 import { grouped, oneByOne, type Step } from './plan.js'
 import { conflictError, conflictOf, findConflicts } from './reading.js'
 import type { Sheet } from './sheet.js'
-import { Mismatch, Writer } from './writer.js'
+import { Mismatch } from './updating.js'
+import { send } from './writer.js'
 
 /** The failures that may come of the order of the statements, and not of the edits themselves. */
 const ORDER_DEPENDENT: readonly ErrorCode[] = ['UNIQUE_VIOLATION', 'FOREIGN_KEY_VIOLATION']
@@ -40,15 +41,15 @@ export async function flushSheets(workspace: Workspace, sheets: readonly Sheet[]
       )
     } else {
       if (edits.length > 0) await sendAtomically(workspace, sheets, edits, upTo)
-      // Unless other rows were edited meanwhile, all of these leave at once, which is far cheaper than one by one.
+      // Other rows may have been edited meanwhile.
       if (sheets.reduce((sum, { edited }) => sum + edited.size, 0) === entries.length) {
-        for (const { edited } of sheets) edited.clear()
+        for (const sheet of sheets) sheet.releaseEdited()
       }
       settle(workspace, entries, upTo)
     }
     return edits.length
   } catch (error) {
-    for (const entry of entries) entry.draft = undefined
+    for (const entry of entries) entry.dropDraft()
     throw error
   }
 }
@@ -69,7 +70,8 @@ function needsNoTransaction(workspace: Workspace, edits: readonly Edit[]): boole
 /**
  * Tries the set-based plan. Only the engine knows its constraints, so if it objects, the plan is undone and the rows
  * go one by one in their order; and failing that, every edit just as it was made, since merging may have skipped a
- * value that made room for another row.
+ * value that made room for another row. Triggers and cascades make a count of matched rows no proof of a conflict, so
+ * where there are any, those later attempts are cautious.
  */
 async function sendAtomically(
   workspace: Workspace,
@@ -78,9 +80,9 @@ async function sendAtomically(
   upTo: number,
 ): Promise<void> {
   const asMade = () => edits.flatMap(({ entry }) => entry.edits.filter(({ order }) => order <= upTo)).sort(byOrder)
-  const attempt = (steps: readonly Step[]) =>
+  const attempt = (steps: readonly Step[], cautious: boolean) =>
     workspace
-      .atomically(() => new Writer(workspace).send(steps))
+      .atomically(() => send(workspace, steps, cautious))
       .then(
         () => undefined,
         (error) => coded(error),
@@ -93,16 +95,18 @@ async function sendAtomically(
     // There is one try, and its failure ends the transaction, so conflicts are looked for beforehand.
     const conflicts = await findConflicts(workspace, edits)
     if (conflicts.length > 0) throw conflictError(conflicts)
-    const error = await attempt(oneByOne(asMade()))
+    const error = await attempt(oneByOne(asMade()), effects)
     if (error)
       throw error instanceof Mismatch ? conflictError(error.edits.map((edit) => conflictOf(edit, undefined))) : error
     return
   }
 
-  let error = await attempt(grouped(edits, sheets))
-  if (error && mayBeOrder(error) && edits.length > 1 && workspace.usable) error = await attempt(oneByOne(edits))
+  let error = await attempt(grouped(edits, sheets), false)
+  if (error && mayBeOrder(error) && (edits.length > 1 || error instanceof Mismatch) && workspace.usable) {
+    error = await attempt(oneByOne(edits), effects)
+  }
   if (error && mayBeOrder(error) && asMade().length > edits.length && workspace.usable) {
-    const again = await attempt(oneByOne(asMade()))
+    const again = await attempt(oneByOne(asMade()), effects)
     if (!again || !mayBeOrder(again)) error = again
   }
   if (error) throw await explained(workspace, error, edits)
@@ -111,7 +115,7 @@ async function sendAtomically(
 async function sendSingly(workspace: Workspace, edits: readonly Edit[], upTo: number): Promise<void> {
   for (const [done, edit] of edits.entries()) {
     try {
-      await new Writer(workspace).send(oneByOne([edit]))
+      await send(workspace, oneByOne([edit]), edit.entry.sheet.layout.table.triggers)
     } catch (thrown) {
       const error = await explained(workspace, coded(thrown), [edit])
       if (done === 0 || error.code === 'IN_DOUBT') throw error
@@ -137,12 +141,15 @@ function settle(workspace: Workspace, entries: readonly Entry[], upTo: number): 
   const before: (Row | undefined)[] = []
   for (const entry of entries) {
     before.push(entry.stored)
-    entry.sheet.set(entry, entry.draft, entry.editsAfter(upTo))
-    entry.draft = undefined
+    const { draft } = entry
+    const later = entry.editsAfter(upTo)
+    // A row that the engine skipped stays if it has been edited since, so that the next flush reports that edit.
+    entry.sheet.set(entry, draft?.gone && later.length === 0 ? undefined : draft?.row, later)
+    entry.dropDraft()
   }
   workspace.onRollback(() => {
     entries.forEach((entry, i) => {
-      entry.sheet.set(entry, before[i], entry.edits)
+      entry.sheet.set(entry, before[i], entry.editsOver(before[i]))
     })
   })
 }

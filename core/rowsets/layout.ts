@@ -1,6 +1,7 @@
 import type { Row } from '../contract/statement.js'
 import type { Table, TableColumn } from '../contract/tables.js'
 import { invalid } from '../errors.js'
+import { copyOf, isSame } from './values.js'
 
 /** What must be unchanged in the database for an update or delete to go through, besides the key. */
 export type Concurrency = 'changed' | 'all' | 'key' | { readonly version: string }
@@ -8,12 +9,23 @@ export type Concurrency = 'changed' | 'all' | 'key' | { readonly version: string
 /** A set of columns. Equal sets are one object, so that changes can be grouped by it. */
 export type Shape = readonly TableColumn[]
 
+export const NO_COLUMNS: Shape = []
+
+/** The columns of both. Unlike a layout's shapes, the result is not for grouping. */
+export function union(a: Shape, b: Shape): Shape {
+  if (a === b || b.length === 0) return a
+  if (a.length === 0) return b
+  return b.every((column) => a.includes(column)) ? a : [...new Set([...a, ...b])]
+}
+
 /** A table as one rowset sees it: its columns, its key and what its writes must check. */
 export class Layout {
   readonly table: Table
   readonly key: Shape
   /** The version column, if it is Proviso that counts it up. */
   readonly counter: TableColumn | undefined
+  /** The columns that any update may change. */
+  readonly volatile: Shape
   /** A row of nulls, with a place for each column and each exact form. */
   readonly blank: Row
   readonly #concurrency: Concurrency
@@ -32,6 +44,7 @@ export class Layout {
     })
     this.blank = Object.fromEntries([...this.#columns.keys(), ...this.#exactNames.values()].map((name) => [name, null]))
     this.key = (key ?? table.key).map((name) => this.column(name))
+    this.volatile = table.columns.filter((column) => column.volatile || column.generated === 'computed')
     this.counter = typeof concurrency === 'object' ? this.#counterFor(this.column(concurrency.version)) : undefined
   }
 
@@ -64,6 +77,26 @@ export class Layout {
     return this.#lastShape
   }
 
+  /** The columns that pass a test. */
+  narrowed(shape: Shape, test: (column: TableColumn) => boolean): Shape {
+    return shape.every(test) ? shape : this.shapeOf(shape.filter(test).map(({ name }) => name))
+  }
+
+  hasKeyIn(shape: Shape): boolean {
+    return shape.some((column) => this.key.includes(column))
+  }
+
+  /** Whether an update may set the column. A generated key is what other rows refer to, so it never may. */
+  isUpdatable(column: TableColumn): boolean {
+    return !column.generated || (column.updatable === true && !this.key.includes(column))
+  }
+
+  /** Whether two stored rows differ in a column, to the last bit. */
+  differ(column: TableColumn, a: Row, b: Row): boolean {
+    const name = this.exactName(column)
+    return !isSame(a[name], b[name])
+  }
+
   /** The columns, besides the key, that must be unchanged for an edit of `edited` to go through. */
   checked(edited: Shape): Shape {
     const concurrency = this.#concurrency
@@ -85,13 +118,4 @@ export class Layout {
       `The version column ${JSON.stringify(version.name)} must be an integer, or one that the engine changes itself`,
     )
   }
-}
-
-/** So that changing a shown value in place cannot change what the rowset remembers. */
-export function copyOf(value: unknown): unknown {
-  if (typeof value !== 'object' || value === null) return value
-  if (value instanceof Uint8Array) return Buffer.from(value)
-  if (value instanceof Date) return new Date(value)
-  if (Array.isArray(value)) return value.map(copyOf)
-  return Object.fromEntries(Object.entries(value).map(([name, item]) => [name, copyOf(item)]))
 }

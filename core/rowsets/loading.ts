@@ -1,9 +1,9 @@
 import type { LockMode } from '../../capabilities/declaration.js'
 import type { Row } from '../contract/statement.js'
-import { Fragment, sql } from '../sql/fragment.js'
+import { sql } from '../sql/fragment.js'
 import { runner } from './catalog.js'
 import { conditionOf, type OrderBy, orderOf, type Where } from './conditions.js'
-import type { Entry } from './entry.js'
+import { type Entry, NO_EDITS } from './entry.js'
 import type { Workspace } from './host.js'
 import type { Layout } from './layout.js'
 import { readByKeys } from './reading.js'
@@ -26,8 +26,7 @@ async function select(
   layout: Layout,
   { where, orderBy, limit, lock }: Selection,
 ): Promise<Row[]> {
-  if (where && !(where instanceof Fragment)) for (const name of Object.keys(where)) layout.column(name)
-  const condition = where && conditionOf(where)
+  const condition = where && conditionOf(where, { dialect: workspace.dialect, column: (name) => layout.column(name) })
   const order =
     orderBy &&
     orderOf(
@@ -45,12 +44,21 @@ async function select(
   return (await runner(workspace, 'read')(statement, values)).rows
 }
 
-/** Reads the rows into the sheet. A row that it has already keeps its object, and its edits up to `discardUpTo` go. */
+/** Reads the rows into a new sheet. Should the transaction be undone, they have no earlier values to go back to. */
+export async function fill(workspace: Workspace, sheet: Sheet, selection: Selection): Promise<void> {
+  for (const row of await select(workspace, sheet.layout, selection)) sheet.set(sheet.create(), row, NO_EDITS)
+}
+
+/**
+ * Reads the rows again. A row that the sheet has already keeps its object, and its edits up to `discardUpTo` go.
+ * `asked` is the last edit that was made before the application asked for this.
+ */
 export async function load(
   workspace: Workspace,
   sheet: Sheet,
   selection: Selection,
   discardUpTo: number,
+  asked = discardUpTo || Infinity,
 ): Promise<void> {
   const { layout } = sheet
   const rows = await select(workspace, layout, selection)
@@ -82,19 +90,19 @@ export async function load(
   })
   for (const entry of old) if (!fresh.has(entry)) fresh.set(entry, editsOf(entry).length > 0 ? entry.stored : undefined)
 
-  // What a transaction rereads may be its own work. What it first reads has no earlier values to go back to.
-  if (sheet.loaded) {
-    const before = [...fresh.keys()].map((entry) => [entry, entry.stored, entry.position] as const)
-    workspace.onRollback(() => {
-      for (const [entry, stored, position] of before) {
-        sheet.move(entry, position)
-        sheet.set(entry, stored, entry.edits)
-      }
-    })
-  }
+  // A later edit was worked out from the old values, so it is still those that it must be checked against.
+  for (const entry of old) if (entry.editsAfter(asked).length > 0) fresh.set(entry, entry.stored)
+
+  // What a transaction rereads may be its own work.
+  const before = [...fresh.keys()].map((entry) => [entry, entry.stored, entry.position] as const)
+  workspace.onRollback(() => {
+    for (const [entry, stored, position] of before) {
+      sheet.move(entry, position)
+      sheet.set(entry, stored, entry.edits)
+    }
+  })
   for (const [entry, stored] of fresh) {
     sheet.move(entry)
     sheet.set(entry, stored, editsOf(entry))
   }
-  sheet.loaded = true
 }

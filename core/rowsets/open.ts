@@ -4,10 +4,10 @@ import type { CallOptions } from '../options/types.js'
 import { CALL, count, isRecord, oneOf, rule } from '../options/validation.js'
 import { Fragment } from '../sql/fragment.js'
 import { describeTable, readingsOf, type TableName } from './catalog.js'
-import type { OrderBy, Where } from './conditions.js'
+import { type OrderBy, type Where, whereOf } from './conditions.js'
 import type { RowsetHost } from './host.js'
 import { type Concurrency, Layout } from './layout.js'
-import { load } from './loading.js'
+import { fill } from './loading.js'
 import { Rowset } from './rowset.js'
 import { Sheet } from './sheet.js'
 
@@ -51,7 +51,7 @@ export async function openRowset<R extends object>(
   readingsOf(name)
   const options = host.accept(given as RowsetOptions | undefined, ROWSET, 'a rowset') ?? {}
   const { where, key, concurrency = 'changed' } = options
-  const selection = { ...options, where: where instanceof Fragment ? where : where && { ...where } }
+  const selection = { ...options, where: where && whereOf(where) }
   return await host.open(options, async (workspace) => {
     const layout = new Layout(
       await describeTable(workspace, name),
@@ -59,7 +59,7 @@ export async function openRowset<R extends object>(
       concurrency,
     )
     const sheet = new Sheet([name].flat().join('.'), layout)
-    await load(workspace, sheet, selection, 0)
+    await fill(workspace, sheet, selection)
     return new Rowset<R>(host, sheet, selection)
   })
 }

@@ -7,8 +7,10 @@ import type { Sheet } from './sheet.js'
 export interface Step {
   readonly sheet: Sheet
   readonly kind: Edit['kind']
-  /** What the edits have in common: the columns that an update sets, or the key columns that an insert gives. */
+  /** What the edits have in common: the columns that an update names, or the key columns that an insert gives. */
   readonly shape: Shape
+  /** The columns that an update changes. */
+  readonly set: Shape
   readonly edits: Edit[]
 }
 
@@ -66,16 +68,16 @@ export function oneByOne(edits: readonly Edit[]): Step[] {
 function stepFor(edit: Edit): Step {
   const { entry, kind } = edit
   const shape = kind === 'insert' ? edit.shape.filter((column) => entry.sheet.layout.key.includes(column)) : edit.shape
-  return { sheet: entry.sheet, kind, shape, edits: [edit] }
+  return { sheet: entry.sheet, kind, shape, set: edit.set, edits: [edit] }
 }
 
 function fits(step: Step, edit: Edit): boolean {
   if (step.sheet !== edit.entry.sheet || step.kind !== edit.kind) return false
-  if (edit.kind !== 'insert') return step.shape === edit.shape
+  if (edit.kind !== 'insert') return step.shape === edit.shape && step.set === edit.set
   if (step.edits.at(-1)?.shape === edit.shape) return true
   return step.sheet.layout.key.every((column) => step.shape.includes(column) === edit.shape.includes(column))
 }
 
-function setsKey({ sheet, shape }: Step): boolean {
-  return shape.some((column) => sheet.layout.key.includes(column))
+function setsKey({ sheet, set }: Step): boolean {
+  return sheet.layout.hasKeyIn(set)
 }

@@ -1,4 +1,3 @@
-import { isDeepStrictEqual } from 'node:util'
 import type { LockMode } from '../../capabilities/declaration.js'
 import type { Row } from '../contract/statement.js'
 import { ProvisoError, type RowConflict } from '../errors.js'
@@ -6,6 +5,7 @@ import { runner } from './catalog.js'
 import type { Edit } from './entry.js'
 import type { Workspace } from './host.js'
 import type { Layout } from './layout.js'
+import { parcelsOf } from './parcels.js'
 import { ORDINAL, Statements } from './statements.js'
 
 /** What the database now holds under the key of each row: undefined where it holds nothing. */
@@ -17,13 +17,31 @@ export async function readByKeys(
 ): Promise<(Row | undefined)[]> {
   const statements = new Statements(workspace.dialect, layout)
   const names = layout.key.map((column) => layout.exactName(column))
-  const keys = rows.map((row, ordinal) => [ordinal, ...names.map((name) => row[name])])
+  const run = runner(workspace, 'read')
   const found: (Row | undefined)[] = rows.map(() => undefined)
-  for (const chunk of statements.chunks(keys, names.length + 1)) {
-    const { text, values } = statements.selectByKeys(chunk, lock)
-    for (const row of (await runner(workspace, 'read')(text, values)).rows) found[Number(row[ORDINAL.name])] = row
+  const keyOf = (ordinal: number) => [ordinal, ...names.map((name) => rows[ordinal]?.[name])]
+  const isPlain = (key: unknown[]) => statements.takesPlain && !statements.sharesMatch(layout.key, key, 1)
+  for (const parcel of parcelsOf(rows.keys(), keyOf, { ...statements.limits(names.length + 1), isPlain })) {
+    const [[ordinal, ...key] = []] = parcel.rows
+    const { text, values } = parcel.plain
+      ? statements.selectByKey(key, lock)
+      : statements.selectByKeys(parcel.rows, lock)
+    for (const row of (await run(text, values)).rows) found[Number(parcel.plain ? ordinal : row[ORDINAL.name])] = row
   }
   return found
+}
+
+/** Reads the rows that are about to be written. A plain read may see an old snapshot, where a write sees the latest. */
+export function readLatest(workspace: Workspace, layout: Layout, rows: readonly Row[]): Promise<(Row | undefined)[]> {
+  const { inTransaction, capabilities } = workspace
+  const locks = inTransaction && capabilities.locks.modes.includes('exclusive') && layout.table.lockable !== false
+  return readByKeys(workspace, layout, rows, locks ? 'exclusive' : 'none')
+}
+
+/** Whether the row is gone, or has changed in a column that the edit must check. */
+export function isConflict({ entry, shape }: Edit, current: Row | undefined): boolean {
+  const { layout } = entry.sheet
+  return !current || layout.checked(shape).some((column) => layout.differ(column, current, entry.stored as Row))
 }
 
 export function bySheet<T>(items: readonly T[], layoutOf: (item: T) => Layout): Map<Layout, T[]> {
@@ -39,22 +57,16 @@ export function bySheet<T>(items: readonly T[], layoutOf: (item: T) => Layout): 
 
 /** Compares the edited rows with the database. With `all`, lists even those that match. */
 export async function findConflicts(workspace: Workspace, edits: readonly Edit[], all = false): Promise<RowConflict[]> {
-  // In a transaction a plain read may see an old snapshot, where a write would see the latest.
-  const lock =
-    workspace.inTransaction && workspace.capabilities.locks.modes.includes('exclusive') ? 'exclusive' : 'none'
-  const conflicts: RowConflict[] = []
+  const found: RowConflict[] = []
   const writes = edits.filter(({ entry }) => entry.stored)
   for (const [layout, group] of bySheet(writes, ({ entry }) => entry.sheet.layout)) {
     const originals = group.map(({ entry }) => entry.stored as Row)
-    const currents = await readByKeys(workspace, layout, originals, lock)
+    const currents = await readLatest(workspace, layout, originals)
     group.forEach((edit, i) => {
-      const [original, current] = [originals[i], currents[i]]
-      const names = layout.checked(edit.shape).map((column) => layout.exactName(column))
-      const matches = current && names.every((name) => isDeepStrictEqual(current[name], original?.[name]))
-      if (all || !matches) conflicts.push(conflictOf(edit, current))
+      if (all || isConflict(edit, currents[i])) found.push(conflictOf(edit, currents[i]))
     })
   }
-  return conflicts
+  return found
 }
 
 export function conflictOf({ entry, kind, values }: Edit, current: Row | undefined): RowConflict {

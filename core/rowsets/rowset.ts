@@ -2,12 +2,11 @@ import type { Row } from '../contract/statement.js'
 import { invalid, ProvisoError } from '../errors.js'
 import { showing } from '../inspect.js'
 import type { CallOptions } from '../options/types.js'
-import { CALL, flag, isRecord } from '../options/validation.js'
-import { checkValue } from '../sql/parameters.js'
+import { CALL, flag } from '../options/validation.js'
 import { Changes } from './changes.js'
+import { contentOf } from './edit.js'
 import { type Edit, type Entry, KeyReference } from './entry.js'
 import type { RowsetHost } from './host.js'
-import { copyOf } from './layout.js'
 import { load, type Selection } from './loading.js'
 import type { Sheet } from './sheet.js'
 
@@ -124,27 +123,10 @@ export class Rowset<R extends object = Row> {
   }
 
   #edit(entry: Entry, kind: Edit['kind'], given: object): void {
-    if (!isRecord(given)) throw invalid(`${kind}() needs an object of columns and values`)
     const sheet = this.#sheet
-    const values = { ...given }
-    const shape = sheet.layout.shapeOf(Object.keys(values))
-    let refers = false
-    for (const { name, generated } of shape) {
-      const value = values[name]
-      if (value instanceof KeyReference) refers = true
-      else {
-        checkValue(value, name)
-        // The caller may go on to change its Date, Buffer or object for the next row.
-        if (typeof value === 'object') values[name] = copyOf(value)
-      }
-      if (generated === 'computed' || (generated && kind === 'update')) {
-        throw invalid(
-          `The column ${JSON.stringify(name)} is generated, and cannot be ${kind === 'update' ? 'updated' : 'given'}`,
-        )
-      }
-    }
+    const { values, shape, set, refers } = contentOf(entry, kind, given)
     if (kind === 'update' && shape.length === 0) return
-    sheet.add({ entry, kind, order: this.#changes.nextOrder(sheet), values, shape, refers })
+    sheet.add({ entry, kind, order: this.#changes.nextOrder(sheet), values, shape, set, refers })
   }
 }
 

@@ -9,9 +9,7 @@ export class Sheet {
   /** The table's name as the application gave it. */
   readonly name: string
   readonly layout: Layout
-  loaded = false
-  /** The entries with edits, in the order of their first. */
-  readonly edited = new Set<Entry>()
+  readonly #edited = new Set<Entry>()
   readonly #entries = new Map<object, Entry>()
   #rows: readonly Row[] | undefined
   #positions = 0
@@ -19,6 +17,11 @@ export class Sheet {
   constructor(name: string, layout: Layout) {
     this.name = name
     this.layout = layout
+  }
+
+  /** The entries with edits, in the order of their first. */
+  get edited(): ReadonlySet<Entry> {
+    return this.#edited
   }
 
   get rows(): readonly Row[] {
@@ -46,40 +49,37 @@ export class Sheet {
 
   /** Makes an entry at the end. It is in the rowset once it is stored or edited. */
   create(): Entry {
-    return new Entry(this, this.#positions++, {})
+    return new Entry(this, this.#positions++)
   }
 
   /** To the end, unless told where. */
   move(entry: Entry, position = this.#positions++): void {
-    entry.position = position
+    entry.moveTo(position)
     this.#rows = undefined
   }
 
   add(edit: Edit): void {
     const { entry, kind } = edit
-    if (entry.edits === NO_EDITS) entry.edits = [edit]
-    else (entry.edits as Edit[]).push(edit)
-    entry.apply(edit)
-    this.edited.add(entry)
+    entry.add(edit)
+    this.#edited.add(entry)
     if (kind === 'insert') this.#entries.set(entry.row, entry)
     if (kind !== 'update') this.#rows = undefined
   }
 
   /** Sets what the database holds for a row, and which edits remain on top of it. */
   set(entry: Entry, stored: Row | undefined, edits: readonly Edit[]): void {
-    const wasShown = entry.status === 'new' || (entry.stored !== undefined && entry.status !== 'deleted')
-    const wasKnown = wasShown || entry.status === 'deleted'
-    const known = stored !== undefined || edits[0]?.kind === 'insert'
-    entry.stored = stored
-    entry.edits = known && edits.length > 0 ? edits : NO_EDITS
-    if (entry.edits === NO_EDITS) this.edited.delete(entry)
-    else this.edited.add(entry)
-    if (known && !wasKnown) this.#entries.set(entry.row, entry)
-    if (!known) this.#entries.delete(entry.row)
-    if (wasShown !== (known && entry.status !== 'deleted')) this.#rows = undefined
-    if (known) entry.show()
-    // A row that has left keeps its last values, but not a key that the database has taken back.
-    else if (wasShown) for (const { name, generated } of this.layout.key) if (generated) delete entry.row[name]
+    const { known, shown } = entry
+    entry.set(stored, edits)
+    if (entry.edits.length === 0) this.#edited.delete(entry)
+    else this.#edited.add(entry)
+    if (!entry.known) this.#entries.delete(entry.row)
+    else if (!known) this.#entries.set(entry.row, entry)
+    if (entry.shown !== shown) this.#rows = undefined
+  }
+
+  /** Says that every edited entry is about to be `set`. Letting all go at once is far cheaper than one by one. */
+  releaseEdited(): void {
+    this.#edited.clear()
   }
 
   undo(entry: Entry): void {

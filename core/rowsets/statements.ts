@@ -4,14 +4,21 @@ import type { Dialect } from '../contract/dialect.js'
 import type { Row } from '../contract/statement.js'
 import type { BoundSql, InsertRequest, SelectParts, TableColumn, Tables, WriteParts } from '../contract/tables.js'
 import type { Layout, Shape } from './layout.js'
+import { type Limits, limitsOf } from './parcels.js'
+import { type Bind, insertOf, spellFor, tuplesOf } from './spelling.js'
 
 type Rows = readonly (readonly unknown[])[]
 
 /** Numbers the keys of a read, so that the engine, which knows what is equal, says which row answers which. */
 export const ORDINAL: TableColumn = { name: 'proviso_ordinal', type: 'integer', nullable: false }
 
-/** Left for a provider's own use in a statement. */
-const SPARE_PARAMETERS = 8
+/** An update or a delete. Its rows hold the key, the values to check, and then those to set. */
+export interface Write {
+  readonly checked: Shape
+  readonly set: Shape
+  /** For an update with nothing to set: a column to assign to itself, as the row is still to be checked and locked. */
+  readonly touched?: TableColumn | undefined
+}
 
 const LOCK_CLAUSES = { none: '', shared: ' for share', exclusive: ' for update' }
 
@@ -26,11 +33,25 @@ export class Statements {
     this.#layout = layout
   }
 
-  /** Splits rows of `width` values into as many as one statement takes. */
-  *chunks<T>(items: readonly T[], width: number): Generator<T[]> {
-    const fit = Math.floor((this.#dialect.maxParameters - SPARE_PARAMETERS) / Math.max(width, 1))
-    const size = Math.max(1, Math.min(this.#tables.rowsPerStatement ?? 500, fit))
-    for (let start = 0; start < items.length; start += size) yield items.slice(start, start + size)
+  /** Whether the provider has said that the table takes plain statements. */
+  get takesPlain(): boolean {
+    return this.#layout.table.singly !== undefined
+  }
+
+  /** How much one statement takes, for rows of `width` values. */
+  limits(width: number): Limits {
+    return limitsOf(this.#dialect, width, this.#tables.rowsPerStatement ?? 500)
+  }
+
+  /** Whether a statement of several rows can match these columns, the key's first, to a row's values from `first` on. */
+  sharesMatch(columns: Shape, row: readonly unknown[], first = 0): boolean {
+    const keyLength = this.#layout.key.length
+    for (let i = 0; i < columns.length; i++) {
+      const value = row[first + i]
+      // A join on `=` would not find a key that is null.
+      if ((value === null && i < keyLength) || columns[i]?.shares?.(value, 'match') === false) return false
+    }
+    return true
   }
 
   select(rest: string, lock: LockMode, limit: number | undefined): string {
@@ -48,31 +69,47 @@ export class Statements {
     }
   }
 
-  /** Each row holds the key, the values to check, and then those to set. With none to set, it is a delete. */
-  write(checked: Shape, set: Shape, rows: Rows): BoundSql {
+  selectByKey(key: readonly unknown[], lock: LockMode): BoundSql {
+    return spellFor(this.#dialect, (bind) => this.select(` where ${this.#where([], key, bind)}`, lock, undefined))
+  }
+
+  write({ checked, set, touched }: Write, rows: Rows): BoundSql {
     const { table, key } = this.#layout
     const { text, values } = this.#values([...key, ...checked, ...set], rows)
     const first = key.length + checked.length
+    const assign = (column: TableColumn, value: string) => ({ name: this.#dialect.quote(column.name), column, value })
     const parts: WriteParts = {
+      described: table,
       table: table.name,
       key: key.map(({ name }) => this.#dialect.quote(name)),
       values: text,
       on: this.#on(0, checked),
-      set: set.map((column, i) => ({ name: this.#dialect.quote(column.name), column, value: `v.c${first + i}` })),
+      set: touched
+        ? [assign(touched, `t.${this.#dialect.quote(touched.name)}`)]
+        : set.map((column, i) => assign(column, `v.c${first + i}`)),
     }
     return {
-      text: set.length > 0 ? (this.#tables.update ?? update)(parts) : (this.#tables.delete ?? remove)(parts),
+      text: parts.set.length > 0 ? (this.#tables.update ?? update)(parts) : (this.#tables.delete ?? remove)(parts),
       values,
     }
   }
 
-  insert(columns: Shape, rows: Rows, clause = ''): BoundSql {
-    const { table } = this.#layout
-    const names = columns.map(({ name }) => this.#dialect.quote(name)).join(', ')
-    const { text, values } = this.#tuples(rows, (placeholder, i) =>
-      placeholder ? (columns[i]?.bound?.(placeholder) ?? placeholder) : (columns[i]?.default ?? 'null'),
-    )
-    return { text: `insert into ${table.name} (${names}) ${clause}values ${text}`, values }
+  /** The plain statement for one row. */
+  writeOne({ checked, set, touched }: Write, row: readonly unknown[]): BoundSql {
+    const { table, key } = this.#layout
+    const quoted = ({ name }: TableColumn) => this.#dialect.quote(name)
+    return spellFor(this.#dialect, (bind) => {
+      const assignments = touched
+        ? [`${quoted(touched)} = ${quoted(touched)}`]
+        : set.map((column, i) => `${quoted(column)} = ${bind(row[key.length + checked.length + i])}`)
+      const verb =
+        assignments.length > 0 ? `update ${table.name} set ${assignments.join(', ')}` : `delete from ${table.name}`
+      return `${verb} where ${this.#where(checked, row, bind)}`
+    })
+  }
+
+  insert(columns: Shape, rows: Rows, plain: boolean, clause?: string): BoundSql {
+    return insertOf(this.#dialect, this.#layout.table.name, columns, rows, plain, clause)
   }
 
   async insertForKeys(request: InsertRequest): Promise<Row[]> {
@@ -86,7 +123,7 @@ export class Statements {
   }
 
   #select(parts: SelectParts): string {
-    if (this.#tables.select) return this.#tables.select(parts)
+    if (this.#tables.select) return this.#tables.select({ ...parts, described: this.#layout.table })
     const { columns, from, rest, limit, lock } = parts
     return `select ${columns} from ${from}${rest}${limit === undefined ? '' : ` limit ${limit}`}${LOCK_CLAUSES[lock]}`
   }
@@ -102,36 +139,37 @@ export class Statements {
 
   #on(first: number, checked: Shape): string {
     const { key } = this.#layout
+    const tests = [...key, ...checked].map((column, i) =>
+      matches(column, `t.${this.#dialect.quote(column.name)}`, `v.c${first + i}`, i < key.length),
+    )
+    return tests.join(' and ')
+  }
+
+  #where(checked: Shape, row: readonly unknown[], bind: Bind): string {
+    const { key } = this.#layout
     const tests = [...key, ...checked].map((column, i) => {
-      const stored = `t.${this.#dialect.quote(column.name)}`
-      const value = `v.c${first + i}`
-      if (i >= key.length && column.same) return column.same(stored, value)
-      return `${stored} ${i < key.length ? '=' : 'is not distinct from'} ${column.typed?.(value) ?? value}`
+      const stored = this.#dialect.quote(column.name)
+      if (row[i] === null && i < key.length) return `${stored} is null`
+      const placeholder = bind(row[i])
+      return matches(column, stored, column.bound?.(placeholder) ?? placeholder, i < key.length)
     })
     return tests.join(' and ')
   }
 
   #values(columns: Shape, rows: Rows): BoundSql {
     if (this.#tables.values) return this.#tables.values(columns, rows)
-    const { text, values } = this.#tuples(
+    const { text, values } = tuplesOf(
+      this.#dialect,
       rows,
       (placeholder = 'null', i) => columns[i]?.bound?.(placeholder) ?? `cast(${placeholder} as ${columns[i]?.type})`,
     )
     return { text: `(values ${text}) as v (${columns.map((_, i) => `c${i}`).join(', ')})`, values }
   }
+}
 
-  /** `cell` gets no placeholder for a value that is undefined. */
-  #tuples(rows: Rows, cell: (placeholder: string | undefined, column: number) => string): BoundSql {
-    const values: unknown[] = []
-    let text = ''
-    for (const row of rows) {
-      for (let i = 0; i < row.length; i++) {
-        const placeholder = row[i] === undefined ? undefined : this.#dialect.placeholder(values.push(row[i]) - 1)
-        text += (i > 0 ? ', ' : text ? '), (' : '(') + cell(placeholder, i)
-      }
-    }
-    return { text: `${text})`, values }
-  }
+function matches(column: TableColumn, stored: string, value: string, isKey: boolean): string {
+  if (!isKey && column.same) return column.same(stored, value)
+  return `${stored} ${isKey ? '=' : 'is not distinct from'} ${column.typed?.(value) ?? value}`
 }
 
 function update({ table, set, values, on }: WriteParts): string {

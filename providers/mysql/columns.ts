@@ -1,35 +1,62 @@
 // What a rowset needs to know of a column, from its row in SHOW FULL COLUMNS.
 import type { Row, TableColumn } from 'proviso/provider'
+import { amongFor } from './conditions.js'
+import { BYTES, DOUBLES, type Family, familyOf, INTEGERS, TEXTS } from './families.js'
 import { quote } from './names.js'
+import type { Server } from './server.js'
+
+export interface MysqlColumn extends TableColumn {
+  readonly family: Family
+}
 
 /** Unlike a collation, this tells case and trailing spaces apart. */
 const bytesOf = (text: string) => `cast(convert(${text} using utf8mb4) as binary)`
 
-function exactForm(type: string): TableColumn['exact'] {
-  if (type === 'datetime' || type === 'timestamp') return (column) => `concat(${column})`
-  if (type === 'float') return (column) => `(${column} + 0e0)`
-  if (type === 'bit') return (column) => `(${column} + 0)`
+/** A large value is checked by its digest, so that an update need not carry the old one as well as the new. */
+const digested = (bytes: string) => `if(length(${bytes}) > 8192, unhex(sha2(${bytes}, 256)), ${bytes})`
+
+const SPATIAL = /^(?:geom|multi|point|linestring|polygon)/
+
+/** The form of a column that loses nothing, and the family that it travels in. */
+function exactForm(type: string): [(column: string) => string, Family] | undefined {
+  if (type === 'datetime') return [(column) => `concat(${column})`, TEXTS]
+  // In UTC, whatever the session's time zone.
+  if (type === 'timestamp') {
+    const sinceEpoch = (column: string) => `interval unix_timestamp(${column}) * 1000000 microsecond`
+    return [(column) => `concat(timestamp '1970-01-01 00:00:00' + ${sinceEpoch(column)})`, TEXTS]
+  }
+  if (type === 'float') return [(column) => `(${column} + 0e0)`, DOUBLES]
+  if (type === 'bit') return [(column) => `cast(${column} as unsigned)`, INTEGERS]
   // MariaDB's JSON is a LONGTEXT, which is read decoded.
-  return type === 'json' || type === 'longtext' ? bytesOf : undefined
+  if (/^(?:json|longtext|mediumtext)$/.test(type)) return [(column) => digested(bytesOf(column)), BYTES]
+  const large = /^(?:longblob|mediumblob|vector)$/.test(type) || SPATIAL.test(type)
+  return large ? [(column) => digested(`cast(${column} as binary)`), BYTES] : undefined
 }
 
 function kept(declared: string, collation: unknown): TableColumn['keeps'] {
   if (declared.startsWith('tinyint(1)')) return 'boolean'
   if (/^(tiny|small|medium|big)?int\b/.test(declared)) return 'integer'
   if (declared === 'double') return 'double'
-  return /^(varchar|(tiny|medium)?text)\b/.test(declared) && String(collation).startsWith('utf8') ? 'text' : undefined
+  return /^(varchar|(tiny)?text)\b/.test(declared) && String(collation).startsWith('utf8') ? 'text' : undefined
 }
 
-export function columnOf({ Field, Type, Null, Default, Extra, Collation }: Row, strict: boolean): TableColumn {
+/** `keeps` says that a value which does not fit is refused. Otherwise the server changes it to fit. */
+export function columnOf(described: Row, server: Server, keeps: boolean): MysqlColumn {
+  const { Field, Type, Null, Default, Extra, Collation } = described
   const declared = String(Type).toLowerCase()
-  const [type = '', digits = ''] = /^(\w+)(\(\d+,\d+\))?/.exec(declared)?.slice(1) ?? []
+  const [type = '', digits = ''] = /^(\w+)(\(\d+(?:,\d+)?\))?/.exec(declared)?.slice(1) ?? []
+  const unsigned = /\bunsigned\b/.test(declared)
   const extra = String(Extra).toLowerCase()
   const identity = extra.includes('auto_increment')
-  const exact = exactForm(type)
+  const nullable = Null === 'YES'
+  const family = familyOf(type, unsigned, digits)
+  const [exact, matched = family] = exactForm(type) ?? []
   const collation = typeof Collation === 'string' && Collation !== 'binary' ? Collation : undefined
   const typed = (value: string) => {
     // Compared with text, a decimal would be taken for a double, and a column in another collation would lose its index.
-    if (type === 'decimal') return `cast(${value} as decimal${digits})`
+    if (type === 'decimal' || type === 'datetime') return `cast(${value} as ${type}${digits})`
+    if (type === 'bigint' && unsigned) return `cast(${value} as decimal(20))`
+    if (type === 'timestamp') return `convert_tz(cast(${value} as datetime${digits}), '+00:00', @@time_zone)`
     return collation
       ? `convert(${value} using ${quote(collation.replace(/_.*/, ''))}) collate ${quote(collation)}`
       : value
@@ -37,21 +64,30 @@ export function columnOf({ Field, Type, Null, Default, Extra, Collation }: Row, 
   return {
     name: String(Field),
     type,
-    nullable: Null === 'YES',
+    family,
+    nullable,
     default: identity || Default !== null ? 'default' : undefined,
     generated: identity
       ? 'identity'
       : /(virtual|stored) generated|row (start|end)/.test(extra)
         ? 'computed'
         : undefined,
+    updatable: identity,
     volatile: extra.includes('on update'),
-    // Outside strict mode a value that does not fit is changed to fit, and an identity of 0 asks for the next one.
-    keeps: strict && !identity ? kept(declared, collation) : undefined,
+    // An identity of 0 asks for the next one.
+    keeps: keeps && !identity ? kept(declared, collation) : undefined,
     exact,
     typed,
     same(column, value) {
       if (exact) return `${exact(column)} <=> ${value}`
       return collation ? `${bytesOf(column)} <=> ${bytesOf(value)}` : `${column} <=> ${typed(value)}`
     },
+    shares(value, use) {
+      // Outside strict mode, a null that one row would be refused for becomes a zero among several.
+      if (value === null) return nullable || identity || use === 'match'
+      if (use === 'insert') return type !== 'timestamp' || family.takes(value)
+      return (use === 'set' ? family : matched).takes(value)
+    },
+    among: amongFor(type + (digits.includes(',') ? digits : ''), server),
   }
 }

@@ -13,6 +13,6 @@ export function dialectOf(server: Server, sqlMode: string): Dialect {
     placeholder: () => '?',
     maxParameters: 65_535,
     syntax: syntax({ mariadb, version, backslashEscapes, ansiQuotes: modes.includes('ANSI_QUOTES') }),
-    tables: tablesOf(server, sqlMode.includes('STRICT_')),
+    tables: tablesOf(server),
   }
 }

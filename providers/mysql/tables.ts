@@ -1,6 +1,6 @@
-import { isDate, isUint8Array } from 'node:util/types'
-import type { Tables } from 'proviso/provider'
-import { columnOf } from './columns.js'
+import type { Row, RunSql, Tables } from 'proviso/provider'
+import { columnOf, type MysqlColumn } from './columns.js'
+import { parameterFor } from './families.js'
 import { insertWithoutReturning } from './generated-keys.js'
 import { quote } from './names.js'
 import { isAtLeast, type Server } from './server.js'
@@ -8,54 +8,67 @@ import { isAtLeast, type Server } from './server.js'
 /** No such database, no such table, and names that are not allowed. */
 const NOT_FOUND = [1049, 1146, 1102, 1103]
 
+/** A user may be allowed to write to a table or a view, and not to see its definition. */
+const DENIED = [1142]
+
 /** A temporary table is not in the information schema, and can have neither triggers nor foreign keys. */
 const EFFECTS = `
-  select coalesce(?, database()) as db,
-    exists (select 1 from information_schema.triggers
-      where event_object_schema = coalesce(?, database()) and event_object_table = ?) as triggers`
+  select coalesce(?, database()) as db, @@sql_mode as mode,
+    (select group_concat(distinct lower(event_manipulation)) from information_schema.triggers
+      where event_object_schema = coalesce(?, database()) and event_object_table = ?) as events`
+
+const WRITES = ['insert', 'update', 'delete'] as const
+
+/** Where a statement cannot be undone, even strict mode lets a bad value pass in any row but its first. */
+const NOT_TRANSACTIONAL = /^\) ENGINE=(?:MyISAM|MRG_MyISAM|Aria|MEMORY|CSV|ARCHIVE)\b/im
 
 const LOCKS = { none: '', shared: ' lock in share mode', exclusive: ' for update' }
 
-/** To MySQL a bare parameter is UTF-8 text of at most this many characters, whatever string it is then given. */
-const PARAMETER_LENGTH = 16_383
-
-/** A NULL whose type makes a column of a union hold these values, if a bare parameter's would not. */
-function widening(values: readonly unknown[]): string | undefined {
-  if (values.some(isUint8Array)) return 'cast(null as binary(16777216))'
-  const mayBeLong = (value: unknown) =>
-    typeof value === 'string' ? value.length > PARAMETER_LENGTH : typeof value === 'object' && value && !isDate(value)
-  return values.some(mayBeLong) ? 'cast(null as char(16777216))' : undefined
+/** The rows of a SHOW, or none if it fails with one of these errors. */
+async function show(run: RunSql, text: string, tolerated: readonly number[]): Promise<Row[]> {
+  const result = await run(`show ${text}`).catch((error) => {
+    if (!tolerated.includes(error.number)) throw error
+  })
+  return result?.rows ?? []
 }
 
-export function tablesOf(server: Server, strict: boolean): Tables {
+const showColumns = async (parts: readonly string[], run: RunSql) =>
+  parts.length > 2 ? [] : show(run, `full columns from ${parts.map(quote).join('.')}`, NOT_FOUND)
+
+export function tablesOf(server: Server): Tables {
   return {
+    bytesPerStatement: Math.min(server.maxPacket / 2, 64 * 2 ** 20),
+    firstInsertId: true,
+
     async describe(parts, run) {
-      if (parts.length > 2) return undefined
+      const columns = await showColumns(parts, run)
+      if (columns.length === 0) return undefined
       const name = parts.map(quote).join('.')
-      const columns = await run(`show full columns from ${name}`).catch((error) => {
-        if (!NOT_FOUND.includes(error.number)) throw error
-      })
-      if (!columns) return undefined
       const [table = '', schema = null] = parts.toReversed()
-      const [effects] = (await run(EFFECTS, [schema, schema, table])).rows
-      const definition = (await run(`show create table ${name}`)).rows[0]?.['Create Table']
-      const indexes = (await run(`show index from ${name}`)).rows
+      const [{ db, mode, events } = {}] = (await run(EFFECTS, [schema, schema, table])).rows
+      const definition = (await show(run, `create table ${name}`, DENIED))[0]?.['Create Table']
+      const indexes = await show(run, `index from ${name}`, DENIED)
+      const special = definition === undefined || NOT_TRANSACTIONAL.test(String(definition))
       return {
-        name: `${quote(String(effects?.db))}.${quote(table)}`,
-        columns: columns.rows.map((column) => columnOf(column, strict)),
+        name: `${quote(String(db))}.${quote(table)}`,
+        columns: columns.map((column) => columnOf(column, server, String(mode).includes('STRICT_'))),
         key: indexes.filter((index) => index.Key_name === 'PRIMARY').map((index) => String(index.Column_name)),
-        triggers: Boolean(effects?.triggers) || definition === undefined,
+        triggers: Boolean(events) || definition === undefined,
         cascaded: /\bON (DELETE|UPDATE) (CASCADE|SET)\b/.test(String(definition)),
+        singly: WRITES.filter((write) => special || String(events).includes(write)),
       }
     },
 
-    values(columns, rows) {
-      const types = server.mariadb ? [] : columns.map((_, i) => widening(rows.map((row) => row[i])))
-      const widened = types.some(Boolean)
-      const named = columns.map((_, i) => `${widened ? (types[i] ?? 'null') : '?'} as c${i}`)
-      const first = `select ${named.join(', ')}${widened ? ' from dual where false' : ''}`
-      const next = ` union all select ${columns.map(() => '?').join(', ')}`
-      const text = `(${first}${next.repeat(rows.length - (widened ? 0 : 1))}) as v`
+    columns: async (parts, run) => (await showColumns(parts, run)).map((column) => columnOf(column, server, false)),
+
+    values(columns, given) {
+      const senders = columns.map((column) => (column as Partial<MysqlColumn>).family?.sent)
+      const rows = senders.some(Boolean)
+        ? given.map((row) => row.map((value, i) => (value === null ? null : (senders[i]?.(value) ?? value))))
+        : given
+      const cells = columns.map((_, i) => (server.mariadb ? '?' : parameterFor(rows.map((row) => row[i]))))
+      const first = `select ${cells.map((cell, i) => `${cell} as c${i}`).join(', ')}`
+      const text = `(${first}${` union all select ${cells.join(', ')}`.repeat(rows.length - 1)}) as v`
       return { text, values: ([] as unknown[]).concat(...rows) }
     },
 

@@ -1,60 +1,79 @@
-import type { Row, TableColumn, Tables } from 'proviso/provider'
+import type { BoundSql, InsertRequest, Row, RunSql, Table, TableColumn, Tables } from 'proviso/provider'
+import { columnOf } from './columns.js'
 import { quote } from './names.js'
 
-/** A domain is cast to its base type and any type without its length: an explicit cast would cut a value to fit. */
-const DESCRIBE = `
-  select n.nspname as schema, c.relname as table, a.attname as name, not a.attnotnull as nullable,
-    format_type(coalesce(nullif(t.typbasetype, 0), t.oid), -1) as type, t.typcategory = 'A' as array,
-    a.atthasdef or t.typtype = 'd' as defaulted, a.attgenerated <> '' as computed,
+interface PostgresTable extends Table {
+  /** Whether a rule takes the place of an insert, which rules out RETURNING. */
+  readonly divertsInserts: boolean
+}
+
+/**
+ * A view's column takes the default of the table beneath it. `own_cast` is for a type that makes one thing of a
+ * parameter and another of a text that is cast to it, as a domain over `interval year` does with '5'.
+ */
+const COLUMNS = `
+  select a.attname as name, not a.attnotnull as nullable, format_type(b.oid, -1) as type, b.typcategory = 'A' as array,
+    a.atthasdef or t.typtype = 'd' or c.relkind = 'v' as defaulted, a.attgenerated <> '' as computed,
     a.attidentity <> '' or coalesce(pg_get_expr(d.adbin, d.adrelid) like 'nextval(%', false) as identity,
-    (select array_position(conkey, a.attnum) from pg_constraint where conrelid = c.oid and contype = 'p') as key,
-    c.relkind <> 'r' or c.relhasrules or c.relhassubclass
-      or exists (select from pg_trigger where tgrelid = c.oid and not tgisinternal) as triggers,
-    exists (select from pg_constraint where conrelid = c.oid and contype = 'f'
-      and (confdeltype in ('c', 'n', 'd') or confupdtype in ('c', 'n', 'd'))) as cascaded
+    a.attidentity <> 'a' and a.attgenerated = '' as updatable,
+    b.typtype = 'c' or t.typtype = 'd' and b.typtype = 'e' as indirect,
+    t.typtype = 'd' and b.oid = 'interval'::regtype or exists (select from pg_cast
+      where castsource = 'text'::regtype and casttarget = b.oid and castmethod = 'f') as own_cast,
+    (select array_position(conkey, a.attnum) from pg_constraint where conrelid = c.oid and contype = 'p') as key
   from pg_class c
-  join pg_namespace n on n.oid = c.relnamespace
   join pg_attribute a on a.attrelid = c.oid and a.attnum > 0 and not a.attisdropped
   join pg_type t on t.oid = a.atttypid
-  left join pg_attrdef d on d.adrelid = c.oid and d.adnum = a.attnum
+  left join pg_attrdef d on d.adrelid = c.oid and d.adnum = a.attnum,
+  lateral (
+    with recursive under as (
+      select t.oid, t.typbasetype, t.typtype, t.typcategory
+      union all
+      select p.oid, p.typbasetype, p.typtype, p.typcategory from pg_type p join under on p.oid = under.typbasetype
+    )
+    select * from under where typbasetype = 0
+  ) b
   where c.oid = to_regclass($1)
   order by a.attnum`
 
-/** The types that are read without loss. Any other is compared by its text, which even `json` has. */
-const LOSSLESS = new Map<string, TableColumn['keeps']>([
-  ['smallint', 'integer'],
-  ['integer', 'integer'],
-  ['bigint', 'integer'],
-  ['boolean', 'boolean'],
-  ['text', 'text'],
-  ['character varying', 'text'],
-  ['numeric', undefined],
-  ['uuid', undefined],
-  ['bytea', undefined],
-])
+/** `events` holds the bits of the triggers' types, over the table and all that inherit from it or partition it. */
+const TABLE = `
+  with recursive family(oid) as (
+    select to_regclass($1)::oid union select inhrelid from pg_inherits join family on inhparent = family.oid
+  )
+  select n.nspname as schema, c.relname as table, c.relhassubclass as parent,
+    c.relhasrules or exists (select from pg_class join family using (oid) where relkind not in ('r', 'p')) as special,
+    (select bit_or(tgtype) from pg_trigger join family on tgrelid = family.oid where not tgisinternal) as events,
+    array(select ev_type::text from pg_rewrite where ev_class = c.oid and is_instead) as diverted,
+    has_any_column_privilege(c.oid, 'update')
+      and (c.relkind <> 'v' or not exists (select from pg_rewrite where ev_class = c.oid and ev_type <> '1')
+        and pg_relation_is_updatable(c.oid, false) <> 0) and c.relkind <> 'm' as lockable,
+    exists (select from pg_constraint where conrelid = c.oid and contype = 'f'
+      and (confdeltype in ('c', 'n', 'd') or confupdtype in ('c', 'n', 'd'))) as cascaded
+  from pg_class c join pg_namespace n on n.oid = c.relnamespace
+  where c.oid = to_regclass($1)`
 
-const arrayColumns = new WeakSet<TableColumn>()
+/** How the catalog marks each write: its bit in a trigger's type, and its code in a rule's. */
+const WRITES = [
+  { write: 'insert', bit: 4 },
+  { write: 'update', bit: 16 },
+  { write: 'delete', bit: 8 },
+] as const
+const RULE = { update: '2', insert: '3' }
 
-function columnOf(row: Row): TableColumn {
-  const type = String(row.type)
-  const lossless = LOSSLESS.has(type)
-  const keeps = LOSSLESS.get(type)
-  const column: TableColumn = {
-    name: String(row.name),
-    type: type.toLowerCase(),
-    nullable: row.nullable === true,
-    default: row.defaulted || row.identity ? 'default' : undefined,
-    generated: row.computed ? 'computed' : row.identity ? 'identity' : undefined,
-    keeps,
-    typed: (value) => `${value}::${type}`,
-    exact: lossless ? undefined : (stored) => `${stored}::text`,
-    same:
-      lossless && keeps !== 'text'
-        ? undefined
-        : (stored, value) => `${stored}::text collate "C" is not distinct from ${value}::text`,
-  }
-  if (row.array) arrayColumns.add(column)
-  return column
+async function lookUp(text: string, parts: readonly string[], run: RunSql): Promise<Row[]> {
+  return parts.length > 2 ? [] : (await run(text, [parts.map(quote).join('.')])).rows
+}
+
+async function returningKeys({ text, values }: BoundSql, key: readonly TableColumn[], run: RunSql): Promise<Row[]> {
+  const list = key.map(({ name, exact }) => `${exact?.(quote(name)) ?? quote(name)} as ${quote(name)}`)
+  return (await run(`${text} returning ${list.join(', ')}`, values)).rows
+}
+
+/** Inserts one row, whose key can only be taken to be the one that it was given. */
+async function insertByRule({ columns, rows, key, statement, run }: InsertRequest): Promise<Row[]> {
+  const { text, values } = statement(rows)
+  const given = Object.fromEntries(key.map((column) => [column.name, rows[0]?.[columns.indexOf(column)] ?? null]))
+  return (await run(text, values)).rowsAffected > 0 ? [given] : []
 }
 
 const cast = (column: TableColumn, value: string) => column.typed?.(value) ?? `${value}::${column.type}`
@@ -62,23 +81,33 @@ const cast = (column: TableColumn, value: string) => column.typed?.(value) ?? `$
 export const tables: Tables = {
   rowsPerStatement: 1000,
 
-  async describe(parts, run) {
-    const { rows } = parts.length > 2 ? { rows: [] } : await run(DESCRIBE, [parts.map(quote).join('.')])
-    const [first] = rows
-    if (!first) return undefined
-    const key = rows.filter((row) => row.key !== null).sort((a, b) => Number(a.key) - Number(b.key))
+  async describe(parts, run): Promise<PostgresTable | undefined> {
+    const [table] = await lookUp(TABLE, parts, run)
+    const columns = table ? await lookUp(COLUMNS, parts, run) : []
+    if (!table || columns.length === 0) return undefined
+    const key = columns.filter((row) => row.key !== null).sort((a, b) => Number(a.key) - Number(b.key))
+    const events = Number(table.events)
+    const diverted = table.diverted as string[]
+    // An update that moves a row to another partition fires the triggers of a delete and an insert.
+    const fires = (bit: number) => table.special || events & bit || (table.parent && events)
     return {
-      name: `${quote(String(first.schema))}.${quote(String(first.table))}`,
-      columns: rows.map(columnOf),
+      name: `${quote(String(table.schema))}.${quote(String(table.table))}`,
+      columns: columns.map(columnOf),
       key: key.map(({ name }) => String(name)),
-      triggers: first.triggers === true,
-      cascaded: first.cascaded === true,
+      triggers: table.special === true || events > 0,
+      cascaded: table.cascaded === true,
+      singly: WRITES.filter(({ bit }) => fires(bit)).map(({ write }) => write),
+      lockable: table.lockable === true,
+      updateForKeys: diverted.includes(RULE.update) ? undefined : returningKeys,
+      divertsInserts: diverted.includes(RULE.insert),
     }
   },
 
+  columns: async (parts, run) => (await lookUp(COLUMNS, parts, run)).map(columnOf),
+
   values(columns, rows) {
     const names = columns.map((_, i) => `c${i}`)
-    if (columns.some((column) => arrayColumns.has(column))) {
+    if (columns.some((column) => column.array)) {
       const tuples = rows.map((_, row) => columns.map((column, i) => cast(column, `$${row * columns.length + i + 1}`)))
       return {
         text: `(values (${tuples.map((tuple) => tuple.join(', ')).join('), (')})) as v (${names.join(', ')})`,
@@ -92,5 +121,10 @@ export const tables: Tables = {
       text: `(select ${typed.join(', ')} from unnest(${arrays.join(', ')}) as u (${names.join(', ')})) as v`,
       values: columns.map((_, i) => rows.map((row) => (Array.isArray(row[i]) ? JSON.stringify(row[i]) : row[i]))),
     }
+  },
+
+  insert(request) {
+    const { table, rows, key, statement, run } = request
+    return (table as PostgresTable).divertsInserts ? insertByRule(request) : returningKeys(statement(rows), key, run)
   },
 }

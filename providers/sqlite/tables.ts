@@ -1,4 +1,5 @@
-import { integerOf, type Row, type RunSql, type TableColumn, type Tables } from 'proviso/provider'
+import { type BoundSql, integerOf, type Row, type RunSql, type TableColumn, type Tables } from 'proviso/provider'
+import { amongFor } from './conditions.js'
 import { quote } from './names.js'
 import { decoderFor } from './values.js'
 
@@ -6,6 +7,10 @@ import { decoderFor } from './values.js'
 const FIND = `select schema, name, type, wr from pragma_table_list(?) where ? in (schema, '') order by schema <> 'temp'`
 
 const NAME = /^(?:([a-z_\u0080-\uffff][\w$\u0080-\uffff]*)|"((?:[^"]|"")*)"|`((?:[^`]|``)*)`|\[([^\]]*)\])$/i
+
+const WRITES = ['insert', 'update', 'delete'] as const
+
+const SKIPS_OR_REPLACES = /\bconflict\b.*?\b(?:ignore|replace)\b/is
 
 function keeper(type: string): TableColumn['keeps'] {
   if (type.includes('int')) return 'integer'
@@ -35,12 +40,33 @@ function columnOf(described: Row, isRowid: boolean): TableColumn {
     exact: decoderFor(type) && ((column) => `+${column}`),
     same: (column, value) => `${column} is ${value} collate binary`,
     keeps: keeper(type),
+    among: amongFor(type),
   }
 }
 
 async function exists(run: RunSql, from: string, values: unknown[]): Promise<boolean> {
   return (await run(`select 1 from ${from} limit 1`, values)).rows.length > 0
 }
+
+const keyList = (key: readonly TableColumn[]) => key.map(({ name }) => `+${quote(name)} as ${quote(name)}`).join(', ')
+
+/** Runs a write of one row, and returns its key. */
+const returningKeys = async ({ text, values }: BoundSql, key: readonly TableColumn[], run: RunSql) =>
+  (await run(`${text} returning ${keyList(key)}`, values)).rows
+
+/** RETURNING does not show what an AFTER trigger makes of the key, but the rowid still finds the row. */
+const followingRowid =
+  (table: string): typeof returningKeys =>
+  async ({ text, values }, key, run) => {
+    const { rows } = await run(`${text} returning _rowid_ as proviso_rowid, ${keyList(key)}`, values)
+    const [row] = rows
+    if (!row || rows.length > 1) return rows
+    return [(await run(`select ${keyList(key)} from ${table} where _rowid_ = ?`, [row.proviso_rowid])).rows[0] ?? row]
+  }
+
+/** Once the largest rowid is taken, SQLite picks new ones at random. */
+const numbersInRun = (table: string, rowid: TableColumn, count: number, run: RunSql) =>
+  exists(run, `${table} where ${quote(rowid.name)} > ?`, [2n ** 63n - 1n - BigInt(count)]).then((near) => !near)
 
 export const tables: Tables = {
   async describe(parts, run) {
@@ -52,15 +78,32 @@ export const tables: Tables = {
     const key = rows.filter(({ pk }) => pk).sort((a, b) => Number(a.pk) - Number(b.pk))
     // A key that has no index of its own is the rowid.
     const keyIsRowid = !found.wr && !(await exists(run, "pragma_index_list(?, ?) where origin = 'pk'", at))
-    const triggers = `(select * from ${schema}.sqlite_schema union all select * from sqlite_temp_schema)`
+    const objects = `(select * from ${schema}.sqlite_schema union all select * from sqlite_temp_schema)`
     const cascading = "pragma_foreign_key_list(?, ?) where on_delete glob '[CS]*' or on_update glob '[CS]*'"
+    const name = `${schema}.${quote(String(found.name))}`
+    const own = await run(`select type, sql from ${objects} where tbl_name = ? collate nocase`, [found.name])
+    const texts = (type: string) => own.rows.filter((row) => row.type === type).map(({ sql }) => String(sql))
+    // A view, a virtual table and a conflict clause can each skip a row or replace another, as a trigger can.
+    const special = found.type !== 'table' || texts('table').some((text) => SKIPS_OR_REPLACES.test(text))
+    const triggers = special || texts('trigger').length > 0
+    const firing = (write: string) => texts('trigger').some((text) => new RegExp(`\\b${write}\\b`, 'i').test(text))
+    const followed = triggers && found.type === 'table' && !found.wr
     return {
-      name: `${schema}.${quote(String(found.name))}`,
+      name,
       columns: rows.map((column) => columnOf(column, keyIsRowid && key.includes(column))),
       key: key.map(({ name }) => String(name)),
-      triggers: await exists(run, `${triggers} where type = 'trigger' and tbl_name = ? collate nocase`, [found.name]),
+      triggers,
       cascaded: await exists(run, cascading, at),
+      singly: WRITES.filter((write) => special || firing(write)),
+      // A virtual table has no RETURNING on an update.
+      updateForKeys: followed ? followingRowid(name) : found.type === 'virtual' ? undefined : returningKeys,
     }
+  },
+
+  async columns(parts, run) {
+    if (parts.length > 2) return []
+    const { rows } = await run('select * from pragma_table_xinfo(?, ?)', [parts.at(-1), parts.at(-2) ?? null])
+    return rows.map((column) => columnOf(column, false))
   },
 
   values(columns, rows) {
@@ -81,7 +124,8 @@ export const tables: Tables = {
 
   async insert({ table, columns, rows, key, statement, run }) {
     const [rowid] = key
-    if (key.length === 1 && rowid?.generated && !columns.includes(rowid) && !table.triggers) {
+    const generated = key.length === 1 && rowid?.generated && !columns.includes(rowid) && !table.triggers
+    if (generated && (rows.length === 1 || (await numbersInRun(table.name, rowid, rows.length, run)))) {
       // The one writer numbers its rows in a run.
       const { text, values } = statement(rows)
       const { insertId = 0, rowsAffected } = await run(text, values)
@@ -89,12 +133,8 @@ export const tables: Tables = {
       return Array.from({ length: rowsAffected }, (_, i) => ({ [rowid.name]: integerOf(first + BigInt(i)) }))
     }
     // RETURNING promises no order, so each row goes by itself.
-    const returning = key.map(({ name }) => `+${quote(name)} as ${quote(name)}`).join(', ')
     const keys = []
-    for (const row of rows) {
-      const { text, values } = statement([row])
-      keys.push(...(await run(`${text} returning ${returning}`, values)).rows)
-    }
+    for (const row of rows) keys.push(...(await (table.updateForKeys ?? returningKeys)(statement([row]), key, run)))
     return keys
   },
 }

@@ -116,7 +116,7 @@ test('a key that only a default gives is refused before anything is written', as
 
 test('bytes and long texts pass whole through a checked update', async (t) => {
   const table = 'create table k (id varbinary(4) primary key, n int, b longblob, s mediumtext)'
-  const { rowset, witness, sent } = await rowsetOn(t, table, "insert into k values (x'ff', 0, x'fe', 'a')")
+  const { rowset, witness } = await rowsetOn(t, table, "insert into k values (x'ff', 0, x'fe', 'a')")
   const id = Buffer.from([0xff])
   for (const n of [1, 2]) {
     const edit = { n, b: Buffer.alloc(70_000, 0xf0 + n), s: '😀'.repeat(20_000) + n }
@@ -124,8 +124,4 @@ test('bytes and long texts pass whole through a checked update', async (t) => {
     await rowset.flush()
     t.deepEqual(await witness.query('select * from k'), [{ id, ...edit }])
   }
-  t.regex(
-    sent.find((text) => text.startsWith('update')),
-    /null as binary.*null as char/,
-  )
 })

@@ -1,0 +1,66 @@
+// MySQL compares a number with a text as two doubles: 0 equals every word, and digits past the 16th are lost.
+import { isDate, isUint8Array } from 'node:util/types'
+import type { TableColumn } from 'proviso/provider'
+import { isAtLeast, type Server } from './server.js'
+
+type Among = NonNullable<TableColumn['among']>
+type Bind = Parameters<Among>[2]
+
+const NUMERAL = /^\s*[+-]?(?=\.?\d)0*(\d*)\.?(\d*?)0*(?:e([+-]?\d+))?\s*$/i
+
+/** Makes the condition from what stands for each value: undefined for one that the column cannot hold. */
+const listing =
+  (item: (value: unknown, bind: Bind) => string | undefined): Among =>
+  (column, values, bind) => {
+    const items = values.flatMap((value) => item(value, bind) ?? [])
+    return items.length > 0 ? `${column} in (${items.join(', ')})` : '1 = 0'
+  }
+
+/** A boolean as the number that it is stored as. */
+const plain = (value: unknown) => (typeof value === 'boolean' ? Number(value) : value)
+
+const isJson = (value: unknown) => typeof value === 'object' && !isDate(value) && !isUint8Array(value)
+
+const amongTexts = listing((value, bind) => {
+  if (isDate(value)) return `concat(${bind(value)})`
+  return bind(isJson(value) ? JSON.stringify(value) : typeof value === 'object' ? value : String(plain(value)))
+})
+
+const amongExactNumbers = listing((value, bind) => {
+  if (Number.isSafeInteger(plain(value))) return bind(value)
+  const text = typeof value === 'object' ? '' : String(value)
+  const [, whole, fraction = '', exponent = '0'] = (text.length <= 200 && NUMERAL.exec(text)) || []
+  const scale = Math.max(0, fraction.length - Number(exponent))
+  if (whole === undefined || scale > 30 || whole.length + Number(exponent) + scale > 65) return undefined
+  return `cast(${bind(text.trim())} as decimal(65, ${scale}))`
+})
+
+const amongDoubles = (round: (value: number) => number) =>
+  listing((value, bind) => {
+    const text = typeof value === 'object' ? '' : String(plain(value))
+    const number = text.length <= 400 && NUMERAL.test(text) ? round(Number(text)) : Number.NaN
+    return Number.isFinite(number) ? bind(number) : undefined
+  })
+
+const anyOf =
+  (test: (column: string, value: string) => string): Among =>
+  (column, values, bind) =>
+    values.map((value) => test(column, bind(value))).join(' or ')
+
+const amongDocuments = anyOf((column, value) => `${column} = cast(${value} as json)`)
+
+/** MariaDB's JSON is a LONGTEXT, which only the value tells from any other. */
+const amongLongTexts: Among = (column, values, bind) => {
+  const equal = anyOf((stored, value) => `if(json_valid(${stored}), json_equals(${stored}, ${value}), 0)`)
+  return (values.every(isJson) ? equal : amongTexts)(column, values, bind)
+}
+
+/** `declared` is the type with its digits, where it has a fixed number of them. */
+export function amongFor(declared: string, server: Server): Among | undefined {
+  if (/^(?:(?:tiny|small|medium|big)?int|decimal\(.*)$/.test(declared)) return amongExactNumbers
+  if (declared === 'float') return amongDoubles(Math.fround)
+  if (/^(?:double|float)/.test(declared)) return amongDoubles(Number)
+  if (declared === 'json') return amongDocuments
+  if (declared === 'longtext' && server.mariadb && isAtLeast(server, '10.7', '')) return amongLongTexts
+  return /(?:char|text|binary|blob)$/.test(declared) ? amongTexts : undefined
+}
