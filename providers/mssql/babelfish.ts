@@ -13,6 +13,9 @@ export function babelfishCode({ number, message }: ServerError): ErrorCode | und
   return message.startsWith('canceling statement due to lock timeout') ? 'LOCK_TIMEOUT' : undefined
 }
 
+export const isMissingProcedure = ({ number, message }: ServerError): boolean =>
+  number === UNMAPPED && /^procedure \S+\(.*\) does not exist/.test(message)
+
 // It sends no token when SQL begins or ends a transaction, but PostgreSQL knows what became of one by its id.
 export const TRANSACTION_ID = 'txid_current()'
 export const endingOf = (id: unknown) =>

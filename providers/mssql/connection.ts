@@ -9,21 +9,26 @@ import {
   resultOf,
   type Statement,
 } from 'proviso/provider'
+import { isCall } from './calls.js'
 import { describe } from './capabilities.js'
-import { cancelled, failUnsent, failureOf, fateOfStopped } from './errors.js'
+import { cancelled, failUnsent, failureOf } from './errors.js'
 import type { Client, Driver } from './protocol/driver.js'
 import { Reply } from './protocol/reply.js'
 import { batch, type Request } from './protocol/request.js'
 import { Wire } from './protocol/wire.js'
+import { failedInAutoCommit, fateOfStopped, remainsOfFailed } from './remains.js'
 import { type Ask, SessionSettings } from './session.js'
 import { requestFor, rowsAffectedBy } from './statements.js'
 import { streamRows } from './stream.js'
-import { Transaction } from './transaction.js'
+import { PROBE, Transaction } from './transaction.js'
 
 /** Row counts are how a write is known to have matched. A server can start sessions with them off, and so can a script. */
 const PREPARE = 'set nocount off'
 /** What the server's own reset is not documented to undo. The driver's statements see to the isolation level. */
 const RESET = 'set lock_timeout -1; set deadlock_priority normal'
+
+/** The settings under which a statement succeeds without being run. */
+const SUSPENDS = /\b(?:noexec|parseonly|fmtonly)\b|showplan_/i
 
 async function ask(wire: Wire, request: Request): Promise<Row> {
   const reply = new Reply()
@@ -111,7 +116,9 @@ export class SqlServerConnection implements Connection {
 
   async reset(): Promise<void> {
     await this.rollback()
-    await ask(this.#wire, { ...batch(`${this.#client.getInitialSql()}; ${PREPARE}; ${RESET}`), resets: true })
+    const request = batch(`${this.#client.getInitialSql()}; ${PREPARE}; ${RESET}; ${PROBE}`)
+    const { depth } = await ask(this.#wire, { ...request, resets: true })
+    if (depth !== 0) throw new ProvisoError('DATABASE_ERROR', 'The server did not show that it had reset the session')
     this.#settings = new SessionSettings(this.#ask)
     this.#wire.changed = false
   }
@@ -134,16 +141,18 @@ export class SqlServerConnection implements Connection {
     try {
       const setting = this.#settings.useLockWait(lockWait)
       if (setting) await setting.catch(failUnsent)
+      const guarded = !autoCommit && isCall(statement) && (await this.#transaction.guardCall().catch(failUnsent))
       if (running.cancelled) throw cancelled()
       if (statement.changesSession) this.#settings.forget()
       await this.#wire.send(request, reply, onChunk)
-      const failure =
-        reply.attention && reply.errors.length === 0
-          ? this.#failureOfStopped(reply, statement, autoCommit)
-          : failureOf(reply)
-      const review = this.#transaction.review(statement.effect, failure !== undefined)
+      const stopped = reply.attention !== undefined && reply.errors.length === 0
+      const failure = stopped ? this.#failureOfStopped(reply, statement, autoCommit) : failureOf(reply)
+      const remains = failure && !stopped ? remainsOfFailed(statement, reply) : 'nothing'
+      const committed = this.#wire.endings.includes('committed')
+      const review = this.#review(statement, failure !== undefined)
       if (review) await review
-      if (statement.changesSession && /\bnocount\b/i.test(statement.text)) await this.#ask(PREPARE)
+      if (failure && autoCommit) throw failedInAutoCommit(failure, committed && !stopped ? 'some' : remains)
+      if (remains !== 'nothing') await this.#transaction.discardRemains(guarded)
       if (failure) throw failure
       return resultOf(reply.resultSets, rowsAffectedBy(statement, reply))
     } catch (cause) {
@@ -154,6 +163,16 @@ export class SqlServerConnection implements Connection {
     } finally {
       this.#running = undefined
     }
+  }
+
+  /** Finds what a statement did to the transaction and the session. Returns a promise only if that takes asking. */
+  #review({ text, effect, changesSession }: Statement, failed: boolean): Promise<unknown> | undefined {
+    // Babelfish obeys a SET PARSEONLY even in the body of a procedure that is being defined.
+    const suspends = (changesSession || effect === 'ddl') && SUSPENDS.test(text)
+    if (suspends) this.#wire.changed = true
+    const review = this.#transaction.review(effect, failed || suspends)
+    if (!changesSession || !/\bnocount\b/i.test(text)) return review
+    return Promise.resolve(review).then(() => this.#ask(PREPARE))
   }
 
   #failureOfStopped(reply: Reply, { effect }: Statement, autoCommit: boolean): ProvisoError | undefined {

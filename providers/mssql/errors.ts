@@ -1,4 +1,4 @@
-import { type Effect, type ErrorCode, ProvisoError } from 'proviso/provider'
+import { type ErrorCode, ProvisoError } from 'proviso/provider'
 import { babelfishCode } from './babelfish.js'
 import type { Reply } from './protocol/reply.js'
 import type { ServerError } from './protocol/tokens.js'
@@ -18,6 +18,7 @@ const CODES: Record<number, ErrorCode> = {
   41302: 'SERIALIZATION_FAILURE',
   41305: 'SERIALIZATION_FAILURE',
   41325: 'SERIALIZATION_FAILURE',
+  41839: 'SERIALIZATION_FAILURE',
 }
 
 /** Foreign keys and checks share this number. The kind is named before the constraint, and is not translated. */
@@ -39,16 +40,6 @@ export function failureOf({ errors, failed }: Reply): ProvisoError | undefined {
   const main = errors.find((error) => /DEADLOCK|SERIALIZATION/.test(codeOf(error))) ?? (errors[0] as ServerError)
   const messages = [main, ...errors.filter((error) => error !== main)].slice(0, 5).map(({ message }) => message)
   return new ProvisoError(codeOf(main), messages.join(' '), { cause: main, number: main.number })
-}
-
-/**
- * What became of a statement that the server was asked to stop, perhaps too late. Only a count proves a write, and
- * a procedure may write without one. Nothing proves that a read's rows are all there, and nothing is lost by failing it.
- */
-export function fateOfStopped({ finished, failed, wrote }: Reply, effect: Effect): 'ran' | 'stopped' | 'unknown' {
-  if (effect === 'read') return 'stopped'
-  if (finished && !failed) return effect !== 'write' || wrote ? 'ran' : 'unknown'
-  return wrote || effect === 'opaque' ? 'unknown' : 'stopped'
 }
 
 /** For a failure of what leads up to a statement: a connection lost then leaves nothing in doubt. */

@@ -1,4 +1,5 @@
-import type { Connection, ConnectOptions } from 'proviso/provider'
+import { setTimeout as sleep } from 'node:timers/promises'
+import type { Connection, ConnectOptions, ProvisoError } from 'proviso/provider'
 import { SqlServerConnection } from './connection.js'
 import { connectionFailed } from './errors.js'
 import type { Client, Driver } from './protocol/driver.js'
@@ -6,13 +7,35 @@ import type { Login } from './settings.js'
 
 const LONGEST_TIMER = 2 ** 31 - 1
 
-/** Opens one physical connection. Nothing ever reopens it. */
+/** Azure refuses a login with one of these while a database wakes, moves or is busy. */
+const PASSING = new Set([40197, 40501, 40613])
+const PAUSE = { first: 100, longest: 2000 }
+
+/** Opens one physical connection, and tries again while the refusal is a passing one. Nothing ever reopens it. */
 export async function connect(
   driver: Driver,
   login: Login,
   { password, timeout }: ConnectOptions,
 ): Promise<Connection> {
-  const connectTimeout = Math.min(timeout, login.timeout, LONGEST_TIMER)
+  const deadline = performance.now() + Math.min(timeout, login.timeout, LONGEST_TIMER)
+  const left = () => Math.max(1, Math.ceil(deadline - performance.now()))
+  for (let pause = PAUSE.first; ; pause = Math.min(pause * 2, PAUSE.longest)) {
+    try {
+      return await connectOnce(driver, login, password, Math.min(left(), LONGEST_TIMER))
+    } catch (error) {
+      // The last try needs time of its own, or a timeout would hide the server's reason.
+      if (!PASSING.has((error as ProvisoError).number ?? 0) || left() < pause * 2) throw error
+      await sleep(pause)
+    }
+  }
+}
+
+async function connectOnce(
+  driver: Driver,
+  login: Login,
+  password: string | undefined,
+  connectTimeout: number,
+): Promise<Connection> {
   let client: Client | undefined
   let number: number | undefined
   let timer: NodeJS.Timeout | undefined

@@ -1,4 +1,5 @@
 // Values as they are sent. Each kind has one declaration whatever its size, so that the server reuses its plans.
+import { types } from 'node:util'
 import { ProvisoError } from 'proviso/provider'
 import { DAY, EPOCH_DAYS } from './values.js'
 
@@ -10,6 +11,7 @@ export interface Parameter {
 }
 
 const SHORT_BYTES = 8000
+const NULL_LENGTH = 0xffff
 const LAST_DAY = 3_652_058
 const NOTHING = Buffer.alloc(0)
 const NO_MORE_CHUNKS = Buffer.alloc(4)
@@ -23,7 +25,7 @@ function fixed(type: string, info: number[], length: number, write: (bytes: Buff
   return { type, encoded: [bytes] }
 }
 
-function variable(types: [short: string, long: string], id: number, collation: Buffer, data: Uint8Array): Parameter {
+function variable(names: [short: string, long: string], id: number, collation: Buffer, data: Uint8Array): Parameter {
   const short = data.length <= SHORT_BYTES
   const head = Buffer.allocUnsafe(3 + collation.length + (short ? 2 : 12))
   head[0] = id
@@ -31,11 +33,18 @@ function variable(types: [short: string, long: string], id: number, collation: B
   const at = 3 + collation.copy(head, 3)
   if (short) head.writeUInt16LE(data.length, at)
   else head.writeUInt32LE(data.length, head.writeBigUInt64LE(BigInt(data.length), at))
-  return short ? { type: types[0], encoded: [head, data] } : { type: types[1], encoded: [head, data, NO_MORE_CHUNKS] }
+  return short ? { type: names[0], encoded: [head, data] } : { type: names[1], encoded: [head, data, NO_MORE_CHUNKS] }
 }
 
 export function text(value: string, collation: Buffer): Parameter {
   return variable(['nvarchar(4000)', 'nvarchar(max)'], 0xe7, collation, Buffer.from(value, 'utf16le'))
+}
+
+export function nullText(collation: Buffer): Parameter {
+  const { type, encoded } = text('', collation)
+  const head = encoded[0] as Buffer
+  head.writeUInt16LE(NULL_LENGTH, head.length - 2)
+  return { type, encoded }
 }
 
 function integer(value: bigint): Parameter {
@@ -58,11 +67,11 @@ function number(value: number): Parameter {
   return fixed('float', [0x6d, 8], 8, (bytes, at) => bytes.writeDoubleLE(value, at))
 }
 
-function timestamp(value: Date): Parameter {
-  const days = Math.floor(value.getTime() / DAY)
+function timestamp(time: number): Parameter {
+  const days = Math.floor(time / DAY)
   if (days < -EPOCH_DAYS || days + EPOCH_DAYS > LAST_DAY) throw unfit('a date outside the years 1 to 9999')
   return fixed('datetime2(3)', [0x2a, 3], 7, (bytes, at) => {
-    bytes.writeUIntLE(days + EPOCH_DAYS, bytes.writeUInt32LE(value.getTime() - days * DAY, at), 3)
+    bytes.writeUIntLE(days + EPOCH_DAYS, bytes.writeUInt32LE(time - days * DAY, at), 3)
   })
 }
 
@@ -76,7 +85,7 @@ export function parameterOf(value: unknown, collation: Buffer): Parameter {
   if (typeof value === 'number') return number(value)
   if (typeof value === 'bigint') return integer(value)
   if (typeof value === 'boolean') return fixed('bit', [0x68, 1], 1, (bytes, at) => bytes.writeUInt8(Number(value), at))
-  if (value instanceof Date) return timestamp(value)
-  if (value instanceof Uint8Array) return variable(['varbinary(8000)', 'varbinary(max)'], 0xa5, NOTHING, value)
+  if (types.isDate(value)) return timestamp(Date.prototype.getTime.call(value))
+  if (types.isUint8Array(value)) return variable(['varbinary(8000)', 'varbinary(max)'], 0xa5, NOTHING, value)
   return text(JSON.stringify(value), collation)
 }

@@ -69,7 +69,7 @@ export class SessionSettings {
   async #setLockTimeout(lockWait: number | undefined): Promise<void> {
     const timeout = this.#lockTimeout
     if (!timeout.known) {
-      const found = Number((await this.#ask('select @@lock_timeout as timeout')).timeout)
+      const found = Number((await this.#ask('select @@lock_timeout as timeout')).timeout ?? timeout.set)
       // A value that this class did not set is the application's.
       if (found !== timeout.set) timeout.own = timeout.set = found
       timeout.known = true

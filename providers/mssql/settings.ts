@@ -54,7 +54,7 @@ export function loginOf({ host = 'localhost', port, database, user, options: giv
       database,
       appName: options.take('applicationName', 'appName', 'app')?.text() ?? 'Proviso',
       workstationId: options.take('workstationId', 'wsid')?.text(),
-      language: languageOf(options),
+      ...localeOf(options),
       readOnlyIntent:
         intent && (intent.flag ?? INTENTS.get(intent.word()) ?? intent.refuse('must be ReadOnly or ReadWrite')),
       multiSubnetFailover: options.take('multiSubnetFailover')?.boolean(),
@@ -70,11 +70,23 @@ export function loginOf({ host = 'localhost', port, database, user, options: giv
   return login
 }
 
-/** The driver writes it into SQL as it is. */
-function languageOf(options: DriverOptions): string | undefined {
+/**
+ * The driver writes these into SQL as they are. For one that is undefined it sets us_english, mdy or Sunday, whatever
+ * the login's own are, and for one that is null it sets nothing.
+ */
+function localeOf(options: DriverOptions): object {
   const language = options.take('language', 'currentLanguage')
   if (language && !/^[\p{L}_]+$/u.test(language.text())) language.refuse('must be one word, such as us_english')
-  return language?.text()
+  const format = options.take('dateFormat')
+  if (format && !/^(mdy|dmy|ymd|ydm|myd|dym)$/.test(format.word())) format.refuse('must be an order such as dmy')
+  const first = options.take('dateFirst')
+  if (first && first.integer(1) > 7) first.refuse('must be from 1, for Monday, to 7')
+  const unset = language?.word() === 'default' ? null : undefined
+  return {
+    language: unset === null ? null : language?.text(),
+    dateFormat: format?.word() ?? unset,
+    datefirst: first?.integer(1) ?? unset,
+  }
 }
 
 /** A number under one of the driver's two names is in ms. ADO, ODBC, JDBC and Prisma count seconds. */

@@ -1,36 +1,25 @@
 import type { Statement } from 'proviso/provider'
 import { placeholder } from './names.js'
-import { type Parameter, parameterOf, text } from './parameters.js'
+import { spellOutNulls } from './nulls.js'
+import { nullText, type Parameter, parameterOf, text } from './parameters.js'
 import type { Reply } from './protocol/reply.js'
 import { batch, executeSql, type Request } from './protocol/request.js'
 import { wordsOf } from './words.js'
 
-export function requestFor({ text: sql, values }: Statement, collation: Buffer): Request {
-  if (values.length === 0) return batch(sql)
+export function requestFor({ text: given, values }: Statement, collation: Buffer): Request {
+  if (values.length === 0) return batch(given)
   const parameters: [string, Parameter][] = []
+  let nulls: Set<string> | undefined
   for (const [index, value] of values.entries()) {
     if (value !== null) parameters.push([placeholder(index), parameterOf(value, collation)])
+    else nulls = (nulls ?? new Set<string>()).add(placeholder(index))
   }
-  const statement = text(parameters.length < values.length ? spellOutNulls(sql, values) : sql, collation)
+  const spelt = nulls && spellOutNulls(given, nulls)
+  for (const name of spelt?.typed ?? []) parameters.push([name, nullText(collation)])
+  const statement = text(spelt?.sql ?? given, collation)
   if (parameters.length === 0) return executeSql([['', statement]])
   const declarations = text(parameters.map(([name, { type }]) => `${name} ${type}`).join(), collation)
   return executeSql([['', statement], ['', declarations], ...parameters])
-}
-
-/**
- * Writes NULL in place of each null's placeholder. A parameter needs a type, and none converts to all others: an
- * nvarchar is refused by a varbinary column, an int by a date.
- */
-function spellOutNulls(sql: string, values: readonly unknown[]): string {
-  const nulls = new Set(values.flatMap((value, index) => (value === null ? placeholder(index) : [])))
-  let spelt = ''
-  let copied = 0
-  for (const { word, at } of wordsOf(sql)) {
-    if (!nulls.has(word)) continue
-    spelt += `${sql.slice(copied, at)}NULL`
-    copied = at + word.length
-  }
-  return spelt + sql.slice(copied)
 }
 
 /**
@@ -48,9 +37,9 @@ function writesOnce(sql: string): boolean {
   let writes = 0
   let previous = ''
   for (const { word } of wordsOf(sql)) {
-    if (/^(while|goto)$/i.test(word)) return false
+    if (/^(while|goto)$/.test(word)) return false
     // After THEN it is an action of a MERGE.
-    if (/^(insert|update|delete|merge)$/i.test(word) && !/^then$/i.test(previous)) writes++
+    if (/^(insert|update|delete|merge)$/.test(word) && previous !== 'then') writes++
     previous = word
   }
   return writes <= 1

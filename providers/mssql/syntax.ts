@@ -8,6 +8,8 @@ const STARTS = new Set(
   END EXEC EXECUTE FETCH GOTO GRANT IF INSERT KILL MERGE OPEN PRINT RAISERROR READTEXT RECONFIGURE RESTORE RETURN REVERT
   REVOKE ROLLBACK SAVE SELECT SET SETUSER SHUTDOWN TRUNCATE UPDATE UPDATETEXT USE WAITFOR WHILE WRITETEXT`.split(/\s+/),
 )
+export const startsStatement = (word: string): boolean => STARTS.has(word.toUpperCase())
+
 /** The starts that are not reserved words, known by what follows them. */
 const OTHER_STARTS =
   /^(?:(?:ENABLE|DISABLE) TRIGGER |THROW [0@]|WITH \S+ (?:\([^()]*\) )?AS \( |SEND ON |RECEIVE (?:TOP|\*) |(?:MOVE|GET) CONVERSATION |ADD (?:COUNTER )?SIGNATURE |ADD SENSITIVITY |[^ ;]+ : )/
@@ -77,6 +79,8 @@ function* batch(outline: string): Generator<{ start: number; end: number; guard?
     // The INSERT of INSERT … EXEC stands apart, so that the call is seen for what it is, but they are one statement.
     const feeds = /^INSERT (?!.* (?:SELECT|VALUES) )/.test(outline.slice(start, end)) && outline.startsWith('EXEC', end)
     if (!structure) yield { start, end, guard: feeds || rest.startsWith('IF ') }
+    // The server drops each object of a list by itself, and goes on after a failure. So that counts as a script.
+    if (/^DROP [^(]* , /.test(outline.slice(start, end))) yield { start, end }
     start = end
   }
 }

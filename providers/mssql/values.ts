@@ -72,19 +72,39 @@ function readVariant(cursor: Cursor, metadata: Metadata): unknown {
   return decode(bytes.subarray(valueAt), bytes.readUInt8(valueAt - 1))
 }
 
-function readChunked(cursor: Cursor, { type, collation }: Metadata): unknown {
+/**
+ * Left to itself, the decoder drops a leading byte-order mark, and loses the bytes that a code page leaves undefined.
+ * The server takes those for the control characters with the same numbers.
+ */
+function decodeText({ driver }: Cursor, bytes: Buffer, { collation }: Metadata): string {
+  const codepage = collation?.codepage ?? 'utf8'
+  const text = driver.decodeText(bytes, codepage, { stripBOM: false })
+  if (!text.includes('\ufffd') || !/^CP(125\d|874)$/i.test(codepage)) return text
+  return text.replaceAll('\ufffd', (lost, at) =>
+    (bytes[at] as number) < 0xa0 ? String.fromCharCode(bytes[at] as number) : lost,
+  )
+}
+
+function readText(cursor: Cursor, metadata: Metadata): string | null {
+  const length = cursor.unsigned(2)
+  return length === 0xffff ? null : decodeText(cursor, cursor.take(length), metadata)
+}
+
+function readChunked(cursor: Cursor, metadata: Metadata): unknown {
+  const { type } = metadata
   if (cursor.take(8).readBigInt64LE(0) === -1n) return null
   const chunks: Buffer[] = []
   for (let length = cursor.unsigned(4); length > 0; length = cursor.unsigned(4)) chunks.push(cursor.take(length))
   const bytes = Buffer.concat(chunks)
   if (type.name === 'NVarChar' || type.name === 'Xml') return bytes.toString('utf16le')
-  return type.name === 'VarChar' ? cursor.driver.decodeText(bytes, collation?.codepage ?? 'utf8') : bytes
+  return type.name === 'VarChar' ? decodeText(cursor, bytes, metadata) : bytes
 }
 
 /** Chooses, once for a column, how its values are read. */
 export function readerFor({ driver }: Cursor, metadata: Metadata): ValueReader {
   const { type, dataLength, scale = 0 } = metadata
   if (driver.isPLPStream(metadata)) return (cursor) => readChunked(cursor, metadata)
+  if (type.name === 'VarChar' || type.name === 'Char') return (cursor) => readText(cursor, metadata)
   if (type.name === 'Variant') return (cursor) => readVariant(cursor, metadata)
   const decode = type.name === 'IntN' && dataLength === 8 ? bigint : DECODERS[type.name]
   if (!decode) return (cursor) => cursor.value(metadata)

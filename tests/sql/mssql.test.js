@@ -96,6 +96,7 @@ test('one statement is told from several', (t) => {
     update statistics t set nocount on
     delete t exec p
     begin delete t delete u end
+    drop table if exists a, b
     while 1 = 1 delete top (1) from t`
   t.deepEqual(
     one.filter((text) => mssql.compile(text).script),

@@ -11,6 +11,8 @@ export interface Client extends EventEmitter {
   readonly databaseCollation: { toBuffer(): Buffer } | undefined
   readonly messageIo: {
     readonly tlsNegotiationComplete: boolean
+    /** Holds what has arrived and was not read: whole or begun messages, and bytes short of a packet. */
+    readonly incomingMessageStream: { readonly readableLength: number; readonly bl: { readonly length: number } }
     sendMessage(type: number, data?: Buffer, resetConnection?: boolean): void
     readMessage(): Promise<AsyncIterable<Buffer>>
   }
@@ -41,7 +43,7 @@ export interface Driver {
   readValue(bytes: Buffer, offset: number, metadata: Metadata, options: object): Decoded<unknown>
   /** Whether a column's values come in chunks: the (max) types, xml and CLR types. */
   isPLPStream(metadata: Metadata): boolean | undefined
-  decodeText(bytes: Buffer, codepage: string): string
+  decodeText(bytes: Buffer, codepage: string, options: { stripBOM: boolean }): string
 }
 
 export function loadTedious(): Promise<Driver> {

@@ -18,14 +18,13 @@ const ENDED = 17
 
 /** One logged-in socket. It carries one request at a time, and is never reconnected. */
 export class Wire {
-  /** Why the connection is gone, once it is. */
-  loss: ProvisoError | undefined
   /** Each way in which the server has said that a transaction ended, in order. Its owner clears this. */
   readonly endings: ('committed' | 'rolled-back')[] = []
   /** Whether the server has reported another database or language. Its owner clears this. */
   changed = false
   readonly #client: Client
   readonly #tokens: TokenReader
+  #loss: ProvisoError | undefined
   /** The server's name for the open transaction, which every request must quote. */
   #transaction: Buffer = NO_TRANSACTION
   #flight: { readonly reply: Reply; readonly fail: (error: ProvisoError) => void } | undefined
@@ -43,6 +42,13 @@ export class Wire {
       .prependListener('error', lose)
       .prependListener('end', lose)
       .prependListener('close', () => lose())
+      .on('data', () => this.#refuseUnasked())
+  }
+
+  /** Why the connection is gone, once it is. */
+  get loss(): ProvisoError | undefined {
+    this.#refuseUnasked()
+    return this.#loss
   }
 
   get inTransaction(): boolean {
@@ -74,10 +80,17 @@ export class Wire {
     this.#flight = undefined
   }
 
+  /** Whatever arrives with no request in flight would be read as the answer to the next one. */
+  #refuseUnasked(): void {
+    if (this.#flight || this.#loss) return
+    const { readableLength, bl } = this.#client.messageIo.incomingMessageStream
+    if (readableLength > 0 || bl.length > 0) this.close(new Error('The server sent a reply that nobody asked for'))
+  }
+
   #markLost(cause: (Error & { number?: number }) | undefined): ProvisoError {
     const message = `The connection to the server was lost${cause ? `: ${cause.message}` : ''}`
-    this.loss ??= new ProvisoError('CONNECTION_LOST', message, { cause, number: cause?.number })
-    return this.loss
+    this.#loss ??= new ProvisoError('CONNECTION_LOST', message, { cause, number: cause?.number })
+    return this.#loss
   }
 
   async #receive(reply: Reply, onChunk: (() => Promise<void> | undefined) | undefined): Promise<void> {
@@ -87,7 +100,7 @@ export class Wire {
       done: (token, status, command, count) => reply.done(token, status, command, count),
       error: (error) => {
         if (error.class >= FATAL) throw error
-        reply.errors.push(error)
+        reply.error(error)
       },
       environment: (type, value) => this.#note(type, value),
     }
@@ -99,7 +112,9 @@ export class Wire {
       }
       this.#tokens.end(listener)
     } while (reply.attention === 'sent')
+    reply.end()
     this.#flight = undefined
+    this.#refuseUnasked()
   }
 
   #note(type: number, value: Buffer): void {

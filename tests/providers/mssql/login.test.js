@@ -25,8 +25,30 @@ test('a failed login has its number, and no password', async (t) => {
     code: 'CONNECTION_FAILED',
     message: /'ada'/,
   })
-  t.is(error.number, 18456)
+  t.deepEqual([error.number, server.logins.length], [18456, 1])
   t.notRegex(inspect(error, { depth: null, showHidden: true }), /zq-secret/)
+})
+
+test('a login is tried again while the database wakes, until the timeout', async (t) => {
+  const waking = fails(40613, "Database 'app' is not currently available.", 17)
+  const server = await serve(t)
+  Object.defineProperty(server, 'refusal', { get: () => (server.logins.length === 3 ? undefined : waking) })
+  await logIn(t, server, { encrypt: false })
+  t.is(server.logins.length, 3)
+  await t.throwsAsync(logIn(t, server, { encrypt: false }, { timeout: 300 }), { code: 'CONNECTION_FAILED' })
+})
+
+test("the language, date format and first weekday are fixed, or given, or the login's own", async (t) => {
+  const server = await serve(t)
+  const settingsWith = async (options) => {
+    await logIn(t, server, { encrypt: false, ...options })
+    const { language, dateformat, datefirst } = server.sessions.at(-1).settings
+    return [language, dateformat, datefirst]
+  }
+  t.deepEqual(await settingsWith({}), ['us_english', 'mdy', '7'])
+  t.deepEqual(await settingsWith({ language: 'British', dateFormat: 'DMY', dateFirst: '1' }), ['British', 'dmy', '1'])
+  t.deepEqual(await settingsWith({ language: 'default' }), [undefined, undefined, undefined])
+  t.false(server.logins.at(-1).includes(Buffer.from('us_english', 'utf16le')))
 })
 
 test('a server that stops answering fails the login at its timeout', async (t) => {
@@ -105,6 +127,8 @@ test('an option that cannot be honoured is refused', async (t) => {
     ['enableImplicitTransactions=true', /controls transactions/],
     ['Max Pool Size=5', /pool of its own/],
     ['Language="x; drop table t"', /one word/],
+    ['dateFormat="dmy; drop table t"', /an order/],
+    ['dateFirst=8', /to 7/],
     ['Packet Size=65536', /at most/],
     ['trustStore=x', /"trustStore" is not known/],
     ['Socket=/run/x', /by TCP/],

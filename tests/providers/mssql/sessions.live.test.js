@@ -118,3 +118,23 @@ live(
   },
   { options: { pool: { cancelTimeout: 60_000 } } },
 )
+
+live('a null goes wherever a value does', async (t, { db, table, create }) => {
+  const named = await create('procedure', '@p1 varbinary(4), @p2 int as select @p1 as a')
+  const a = await table('b varbinary(4), d date')
+  await db.execute(`insert into ${a} values (0x01, '2024-02-29')`)
+  const cases = [
+    ["select nullif(?, '') as a", [null], null],
+    ['select coalesce(?, ?) as a', [null, null], null],
+    ['select case when 1 = ? then ? end as a', [1, null], null],
+    ['select iif(1 = 1, ?, ?) as a', [null, null], null],
+    ['select substring(?, 1, 2) as a', [null], null],
+    ['select max(?) as a', [null], null],
+    [`exec ${named} @p1 = ?, @p2 = ?`, [null, 2], null],
+    [`${named} @p2 = ?, @p1 = ?`, [null, Buffer.of(7)], Buffer.of(7)],
+    [`select coalesce(?, b) as a from ${a}`, [null], Buffer.of(1)],
+    [`select coalesce(:v, d) as a from ${a} where nullif(:v, '') is null`, { v: null }, '2024-02-29'],
+  ]
+  for (const [text, values, expected] of cases)
+    t.deepEqual((await db.query(text, values)).rows, [{ a: expected }], text)
+})

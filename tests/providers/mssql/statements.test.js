@@ -25,6 +25,33 @@ test('a null is written as NULL, which suits a column of any type', async (t) =>
   ])
 })
 
+test('a null is a parameter where T-SQL refuses the word NULL, and the names in a call are left alone', async (t) => {
+  const { server, connection } = await scripted(t)
+  // Each ! is a null that must stay a parameter, and each ? one that must not.
+  const texts = [
+    "select nullif(!, ''), nullif(a, ?), NULLIF((!), ?), max(!), substring(!, ?, 1), hashbytes('md5', !)",
+    'select coalesce(!, !), coalesce(!, null), coalesce(?, a), coalesce(?, f(?, ?)), coalesce(? + a, ?), isnull(?, ?)',
+    'select iif(? is null, !, !), iif(a = 1, ?, b), choose(?, !, !), ! collate Latin1_General_BIN',
+    'select case when a = ? then ! else ! end, case ? when ? then ? else b end, case when a = 1 then /* , */ ! end',
+    'select case when a = 1 then case when b = 1 then 2 end else ? end, coalesce(coalesce(?, a), ?)',
+    'update t set a = ?, b = coalesce(?, b) where ? = a and c in (?, ?)',
+    'exec p @p1 = ?, @p2 = ? select 1 where ? = 1',
+    'p @p1 = ?',
+    'with c as (select 1 a where ? = 1) select a from c',
+  ]
+  for (const text of texts) {
+    const spell = (asNull) => {
+      let count = 0
+      return text.replace(/[?!]/g, (mark) => (++count && mark === asNull ? 'NULL' : `@p${count}`))
+    }
+    await connection.execute(read(spell(), ...text.match(/[?!]/g).map(() => null)))
+    const { sql, declared = '', values = [] } = server.requests.at(-1)
+    t.is(sql, spell('?'))
+    for (const name of sql.match(/@p\d+/g) ?? []) t.true(declared.includes(`${name} nvarchar(4000)`), text)
+    t.true(values.every((value) => value === null))
+  }
+})
+
 test('rowsAffected leaves out triggers and reads', async (t) => {
   const { server, connection } = await scripted(t)
   const trigger = [doneInProc({ command: insert, count: 50 }), doneInProc({ command: select, count: 9 })]
@@ -72,6 +99,7 @@ test('error numbers have their codes', async (t) => {
     [1222, 'LOCK_TIMEOUT'],
     [3960, 'SERIALIZATION_FAILURE'],
     [41302, 'SERIALIZATION_FAILURE'],
+    [41839, 'SERIALIZATION_FAILURE'],
     [3906, 'READ_ONLY'],
     [208, 'DATABASE_ERROR'],
   ]
@@ -81,9 +109,9 @@ test('error numbers have their codes', async (t) => {
     t.like(failure, { number, cause: { number, lineNumber: 1 } })
   }
   server.on(/./, () => [error(2627, 'First.'), fails(1205, 'Second.')])
-  await t.throwsAsync(connection.execute(call('exec p')), { code: 'DEADLOCK', message: 'Second. First.' })
+  await t.throwsAsync(connection.execute(write('insert t')), { code: 'DEADLOCK', message: 'Second. First.' })
   server.on(/./, () => done({ failed: true }))
-  await t.throwsAsync(connection.execute(call('exec p')), { code: 'DATABASE_ERROR' })
+  await t.throwsAsync(connection.execute(write('insert t')), { code: 'DATABASE_ERROR' })
 })
 
 /** Cancels a statement once the server has it, and has the server answer with these messages. */

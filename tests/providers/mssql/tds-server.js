@@ -7,7 +7,7 @@ import { COLLATION, done, environment, fails, le, loginAck, table } from './tds-
 
 const TYPES = { 1: 'batch', 3: 'call', 6: 'attention', 16: 'login', 18: 'prelogin' }
 const LEVELS = ['read uncommitted', 'read committed', 'repeatable read', 'serializable', 'snapshot']
-const FRESH = { lock_timeout: '-1', deadlock_priority: '0', implicit_transactions: 'off' }
+const FRESH = { lock_timeout: '-1', deadlock_priority: '0', implicit_transactions: 'off', noexec: 'off' }
 
 function packets(type, data, size, last = true) {
   const count = Math.ceil(data.length / size)
@@ -30,9 +30,10 @@ function parametersOf(data) {
       const long = data.readUInt16LE(start + 1) === 0xffff
       const length = long ? data.readUInt32LE(at + 8) : data.readUInt16LE(at)
       at += long ? 12 : 2
+      const isNull = !long && length === 0xffff
       const value = data.subarray(at, at + length)
-      found.push(type === 0xe7 ? value.toString('utf16le') : value)
-      at += length + (long ? 4 : 0)
+      found.push(isNull ? null : type === 0xe7 ? value.toString('utf16le') : value)
+      at += isNull ? 0 : length + (long ? 4 : 0)
     } else {
       at = start + (type === 0x6a ? 4 : 2)
       at += 1 + data[at]
@@ -72,6 +73,13 @@ class Session {
   send(tokens, last = true) {
     const data = Buffer.concat([tokens].flat(3))
     this.stream.write(Buffer.concat(packets(4, data, this.server.packetSize, last)))
+  }
+
+  /** Sends several messages so that they arrive together. */
+  sendTogether(...messages) {
+    this.stream.cork()
+    for (const tokens of messages) this.send(tokens)
+    this.stream.uncork()
   }
 
   #listen(stream) {
@@ -141,6 +149,7 @@ class Session {
   #run(sql) {
     const tokens = []
     for (const statement of sql.split(/; |\n(?=set)/)) {
+      if (this.settings.noexec === 'on' && statement !== 'set noexec off') continue
       if (statement.startsWith('if @@trancount <> 1 throw') && this.depth !== 1) {
         return [tokens, fails(50000, /'(.*)'/.exec(statement)[1])]
       }
@@ -161,6 +170,7 @@ class Session {
       '@@lock_timeout': { timeout: Number(settings.lock_timeout) },
       xact_state: { depth: this.depth, health: this.doomed ? -1 : Math.sign(this.depth) },
       dm_exec_sessions: { level: LEVELS.indexOf(settings.level) + 1, priority: Number(settings.deadlock_priority) },
+      'as free': { free: this.server.savepointsAreFree },
       ProductVersion: { version: '16.0.1000.6', snapshots: this.server.snapshots },
     }
     const asked = Object.keys(answers).find((word) => statement.includes(word))
@@ -177,6 +187,7 @@ export async function startTdsServer(options) {
     scripts: [],
     packetSize: 4088,
     snapshots: 0,
+    savepointsAreFree: 1,
     onAttention: () => done({ attention: true }),
     ...options,
     /** Answers SQL that matches with the tokens that `answer(session)` returns, if any. Resolves at the first match. */

@@ -1,3 +1,4 @@
+import vm from 'node:vm'
 import test from 'ava'
 import { read, scripted } from './support.js'
 import { COLLATION, columns, done, le, row, rowWithNulls } from './tds-tokens.js'
@@ -62,6 +63,30 @@ for (const packetSize of [4088, 1]) {
   })
 }
 
+class Skewed extends Date {
+  getTime() {
+    return 0
+  }
+}
+
+test('text that is not Unicode loses no byte', async (t) => {
+  const { server, connection } = await scripted(t)
+  const UTF8 = [0x09, 0x04, 0xd0, 0x24, 0x00]
+  server.on(/^select/, () => [
+    columns([
+      ['undefined', [0xa7, 9, 0, ...COLLATION]],
+      ['long', [0xa7, 255, 255, ...COLLATION]],
+      ['marked', [0xa7, 9, 0, ...UTF8]],
+      ['null', [0xaf, 9, 0, ...COLLATION]],
+    ]),
+    row([3, 0, 0x80, 0x81, 0x9d], chunked([0x8d]), [4, 0, 0xef, 0xbb, 0xbf, 0x61], [255, 255]),
+    done(),
+  ])
+  t.deepEqual((await connection.execute(read('select'))).rows, [
+    { undefined: '€\x81\x9d', long: '\x8d', marked: '\ufeffa', null: null },
+  ])
+})
+
 test('values are sent exactly', async (t) => {
   const { server, connection } = await scripted(t)
   const hex = (...bytes) => Buffer.from(bytes).toString('hex')
@@ -74,6 +99,9 @@ test('values are sent exactly', async (t) => {
     [0.5, 'float', '6d0808000000000000e03f'],
     [true, 'bit', '68010101'],
     [new Date('2024-02-29T00:00:01.789Z'), 'datetime2(3)', hex(0x2a, 3, 7, ...le(1789, 4), ...LEAP_DAY)],
+    [vm.runInNewContext('new Date(1709164801789)'), 'datetime2(3)', hex(0x2a, 3, 7, ...le(1789, 4), ...LEAP_DAY)],
+    [new Skewed(1709164801789), 'datetime2(3)', hex(0x2a, 3, 7, ...le(1789, 4), ...LEAP_DAY)],
+    [vm.runInNewContext('Uint8Array.of(1, 2, 3).subarray(1)'), 'varbinary(8000)', Buffer.of(2, 3)],
     ['', 'nvarchar(4000)', ''],
     ['😀'.repeat(2001), 'nvarchar(max)', '😀'.repeat(2001)],
     [{ a: [1] }, 'nvarchar(4000)', '{"a":[1]}'],
