@@ -1,9 +1,15 @@
 // Steps that need not wait are chained without a promise. Under AsyncLocalStorage, each one runs several hooks.
+import { setImmediate } from 'node:timers'
 import type { Awaitable } from './contract/connection.js'
+
+/** Looks for `then` and not for the class, because zone.js and Bluebird replace the global `Promise`. */
+export function isThenable<T>(value: Awaitable<T>): value is Promise<T> {
+  return typeof (value as Promise<T> | undefined)?.then === 'function'
+}
 
 /** Like `value.then(next)`, and at once if `value` is no promise. */
 export function andThen<T, U>(value: Awaitable<T>, next: (value: T) => Awaitable<U>): Awaitable<U> {
-  return value instanceof Promise ? value.then(next) : next(value)
+  return isThenable(value) ? value.then(next) : next(value)
 }
 
 /** Runs `work`, and then one of the other two: at once, unless `work` returns a promise. */
@@ -18,5 +24,10 @@ export function attempt<T, U>(
   } catch (error) {
     return failed(error)
   }
-  return value instanceof Promise ? value.then(succeeded, failed) : succeeded(value)
+  return isThenable(value) ? value.then(succeeded, failed) : succeeded(value)
+}
+
+/** Resolves once all code that waits only for promises has run. Fake timers do not replace the imported function. */
+export function microtasksDone(): Promise<void> {
+  return new Promise((resolve) => setImmediate(resolve))
 }

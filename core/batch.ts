@@ -5,7 +5,7 @@ import { coded, invalid } from './errors.js'
 import type { BatchOptions } from './options/types.js'
 import { describeTable, refusalToWrite } from './rowsets/catalog.js'
 import { type Call, call } from './session/call.js'
-import type { Target } from './session/channel.js'
+import type { Target } from './session/session.js'
 import type { Command } from './sql/compiler.js'
 
 export type { BatchCommand }
@@ -16,7 +16,7 @@ export function runBatch(
   options: BatchOptions | undefined,
 ): Promise<Result[]> {
   if (!Array.isArray(commands)) throw invalid('batch() needs an array of commands')
-  const { compiler, dialect } = target.channel.source
+  const { compiler, dialect } = target.session.source
   // Every command is checked before the first is sent.
   const prepared = Array.from(commands, (command, i) => {
     try {
@@ -27,7 +27,7 @@ export function runBatch(
       throw error
     }
   })
-  return call(target, options, (running) => runAll(running, prepared, options?.atomic !== false))
+  return call(target, true, options, (running) => runAll(running, prepared, options?.atomic !== false))
 }
 
 async function runAll(running: Call, prepared: readonly Prepared[], atomic: boolean): Promise<Result[]> {

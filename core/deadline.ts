@@ -14,7 +14,7 @@ export async function waitAtMost(ms: number, work: Promise<unknown>): Promise<vo
   await Promise.race([work, elapsed]).finally(() => clearTimeout(timer))
 }
 
-// One listener a signal, however many calls share it: Node warns of a leak past ten.
+// Each signal gets one listener, however many calls share it, because Node warns of a leak past ten.
 const watchers = new WeakMap<AbortSignal, Set<Deadline>>()
 
 function onAbort(this: AbortSignal): void {
@@ -23,15 +23,13 @@ function onAbort(this: AbortSignal): void {
 
 /** The time limit and abort signal of one statement or transaction. */
 export class Deadline {
-  /** Why the work must stop, once it must. */
-  reason: ProvisoError | undefined
-  /** Set by whatever the work is waiting on just now, to be told when it must stop. */
-  onStop: ((reason: ProvisoError) => void) | undefined
   readonly #subject: 'statement' | 'transaction'
   readonly #timeout: number
   readonly #signal: AbortSignal | undefined
   readonly #timer: NodeJS.Timeout | undefined
   #due: number
+  #reason: ProvisoError | undefined
+  #onStop: ((reason: ProvisoError) => void) | undefined
 
   constructor(subject: 'statement' | 'transaction', timeout = Infinity, signal?: AbortSignal) {
     this.#subject = subject
@@ -43,10 +41,20 @@ export class Deadline {
     else if (signal) this.#watch(signal)
   }
 
+  /** Why the work must stop, once it must. */
+  get reason(): ProvisoError | undefined {
+    return this.#reason
+  }
+
+  /** Names the one listener: whatever the work is waiting on just now. It is not told of a stop that has happened. */
+  onStop(listener: ((reason: ProvisoError) => void) | undefined): void {
+    this.#onStop = listener
+  }
+
   stop(reason: ProvisoError): void {
-    if (this.reason) return
-    this.reason = reason
-    this.onStop?.(reason)
+    if (this.#reason) return
+    this.#reason = reason
+    this.#onStop?.(reason)
   }
 
   cancel(): void {
@@ -64,15 +72,15 @@ export class Deadline {
     this.#due = performance.now() + this.#timeout
   }
 
-  /** Lifts the time limit and the signal, even if they have struck. */
+  /** Lifts the time limit and the signal, even if one of them has already fired. */
   waive(): void {
     this.dispose()
-    if (this.reason?.code === 'CANCELLED' || this.reason?.code === 'STATEMENT_TIMEOUT') this.reason = undefined
+    if (this.reason?.code === 'CANCELLED' || this.reason?.code === 'STATEMENT_TIMEOUT') this.#reason = undefined
   }
 
   dispose(): void {
     clearTimeout(this.#timer)
-    this.onStop = undefined
+    this.#onStop = undefined
     const signal = this.#signal
     const others = signal && watchers.get(signal)
     if (others?.delete(this) && others.size === 0) signal?.removeEventListener('abort', onAbort)

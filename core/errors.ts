@@ -117,6 +117,10 @@ export function invalid(message: string): ProvisoError {
   return new ProvisoError('INVALID_ARGUMENT', message)
 }
 
+export function dataSourceClosed(): ProvisoError {
+  return new ProvisoError('CLOSED', 'The data source is closed')
+}
+
 /** The same failure as a new error, so that each caller gets a stack of its own. */
 export function repeated(error: ProvisoError): ProvisoError {
   return new ProvisoError(error.code, error.message, error)

@@ -1,5 +1,6 @@
 import { EventEmitter } from 'eventemitter3'
 import type { IsolationLevel } from '../capabilities/declaration.js'
+import { isThenable } from './awaitable.js'
 import type { ProvisoError } from './errors.js'
 import { invalid } from './errors.js'
 import { checkFunction } from './options/validation.js'
@@ -36,6 +37,8 @@ export interface WarningEvent {
     | 'DDL_IGNORED'
     | 'CLOSED_WITH_WORK'
     | 'SETTINGS_LOST'
+    | 'SETTING_DROPPED'
+    | 'LEVEL_SHARED'
     | 'LISTENER_FAILED'
     | 'HOOK_FAILED'
     | 'RECOVERY_NEEDED'
@@ -85,7 +88,7 @@ export class Listeners {
       this.#emitter.off(name, listener, undefined, true)
       try {
         const returned: unknown = listener(event)
-        if (returned instanceof Promise) returned.catch(onFailure)
+        if (isThenable(returned)) Promise.resolve(returned).catch(onFailure)
       } catch (error) {
         onFailure(error)
       }

@@ -9,7 +9,6 @@ import type { Link } from './pool/link.js'
 import { Links } from './pool/links.js'
 import { Pool } from './pool/pool.js'
 import { Scheduler } from './pool/scheduler.js'
-import type { Channel } from './session/channel.js'
 import { Source } from './source.js'
 
 const POOL_DEFAULTS = {
@@ -45,14 +44,15 @@ export async function openDataSource(
     const faults = declarationFaults(capabilities, link.connection)
     if (faults.length > 0)
       throw invalid(`The declaration of the provider ${provider.name} is unsound: ${faults.join('; ')}`)
+    link.giveBack()
     links.give(link)
 
     const scheduling = options.scheduling ?? 'fifo'
     const scheduler = new Scheduler({ ...limits, scheduling, singleWriter: capabilities.writers === 'one' })
     const source = new Source(
       { server: frozenCopy(server), capabilities: frozenCopy(capabilities), dialect },
-      new Pool<Channel>(scheduler, links, dialer),
-      { ...limits, provider: provider.name, defaults, ignoresTransactions: options.withoutTransactions === 'ignore' },
+      new Pool(scheduler, links, dialer),
+      { ...limits, provider: provider.name, defaults, ambient: options.ambient ?? true, ignoresTransactions: options.withoutTransactions === 'ignore' },
     )
     source.accept(defaults, DEFAULTS, 'defaults')
     const { host, port, database } = settings

@@ -1,24 +1,21 @@
 import type { Capabilities } from '../capabilities/declaration.js'
 import { lackOf, type Request } from '../capabilities/requests.js'
-import { enclosingChannel } from './ambient.js'
 import type { Description, ServerInfo } from './contract/connection.js'
 import type { Dialect } from './contract/dialect.js'
-import { waitAtMost } from './deadline.js'
 import { ProvisoError } from './errors.js'
 import { Listeners } from './events.js'
 import type { Defaults } from './options/types.js'
 import { checked, type Rule } from './options/validation.js'
 import type { Pool } from './pool/pool.js'
-import type { Channel } from './session/channel.js'
-import { expire } from './session/clock.js'
-import { closeChannel, closeIfIdle, dataSourceClosed } from './session/close.js'
-import type { Scope } from './session/scope.js'
+import type { Place } from './session/session.js'
+import { Shutdown } from './shutdown.js'
 import { Compiler } from './sql/compiler.js'
 
 export interface SourceOptions {
   readonly provider: string
   readonly defaults: Defaults
   readonly ignoresTransactions: boolean
+  readonly ambient: boolean
   readonly connectTimeout: number
   readonly cancelTimeout: number
 }
@@ -30,24 +27,20 @@ export class Source {
   readonly capabilities: Capabilities
   readonly dialect: Dialect
   readonly compiler: Compiler
-  readonly pool: Pool<Channel>
+  readonly pool: Pool
   readonly defaults: Defaults
   readonly ignoresTransactions: boolean
+  /** Whether its calls join the transaction whose callback they are made in. */
+  readonly ambient: boolean
   /** How long to wait for the answer to a call that has no deadline of the application's. */
   readonly replyTimeout: number
   readonly listeners = new Listeners()
-  readonly sessions = new Set<Channel>()
+  readonly shutdown: Shutdown
   /** The open transactions whose ids have been given out. */
-  readonly transactions = new Map<string, Scope>()
-  /** Its public face. */
-  handle: object | undefined
-  /** Set once it takes no new work. */
-  closing: Promise<void> | undefined
-  /** Set once the work that it had must stop too. */
-  finished = false
-  readonly #cancelTimeout: number
+  readonly transactions = new Map<string, Place>()
+  #handle: object | undefined
 
-  constructor({ server, capabilities, dialect }: Description, pool: Pool<Channel>, options: SourceOptions) {
+  constructor({ server, capabilities, dialect }: Description, pool: Pool, options: SourceOptions) {
     this.provider = options.provider
     this.server = server
     this.capabilities = capabilities
@@ -56,8 +49,14 @@ export class Source {
     this.pool = pool
     this.defaults = options.defaults
     this.ignoresTransactions = options.ignoresTransactions
+    this.ambient = options.ambient
     this.replyTimeout = options.connectTimeout
-    this.#cancelTimeout = options.cancelTimeout
+    this.shutdown = new Shutdown(this, options.cancelTimeout)
+  }
+
+  /** Its public face. */
+  get handle(): object | undefined {
+    return this.#handle
   }
 
   unsupported(lack: string): ProvisoError {
@@ -73,32 +72,12 @@ export class Source {
     return copy
   }
 
-  /** While it drains, only work that a running transaction starts is taken on. */
   assertOpen(): void {
-    if (this.closing && (this.finished || !enclosingChannel(this))) throw dataSourceClosed()
+    this.shutdown.assertOpen()
   }
 
-  close(timeout: number): Promise<void> {
-    this.closing ??= this.#close(timeout)
-    return this.closing
-  }
-
-  async #close(timeout: number): Promise<void> {
-    const { pool } = this
-    for (const session of this.sessions) closeIfIdle(session)
-    await waitAtMost(timeout, pool.drained())
-
-    this.finished = true
-    pool.refuseWaiters(dataSourceClosed)
-    const stopped = [...new Set([...this.sessions, ...pool.borrowers])].map((channel) => {
-      const reason = dataSourceClosed()
-      const closed = closeChannel(channel, reason)
-      if (channel.top) expire(channel.top.root, reason)
-      else channel.link?.interrupt(reason)
-      return closed
-    })
-    // A stopped call has one cancelTimeout to end, and its rollback another.
-    await waitAtMost(2 * this.#cancelTimeout, Promise.allSettled(stopped))
-    await pool.close()
+  /** Names its public face. */
+  show(handle: object): void {
+    this.#handle = handle
   }
 }

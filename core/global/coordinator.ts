@@ -3,7 +3,7 @@ import { isInTransaction, runEnlisting } from '../ambient.js'
 import { invalid, ProvisoError, repeated } from '../errors.js'
 import { DataSource } from '../handles/data-source.js'
 import { CALL, checked, checkFunction, flag, isRecord, limit, rule } from '../options/validation.js'
-import { DEFAULT_TIMEOUT } from '../session/clock.js'
+import { DEFAULT_TIMEOUT } from '../session/clocks.js'
 import { failedAfterCommit, verdictOf } from '../session/verdict.js'
 import { Global, type GlobalTransactionOptions, type Setup } from './global.js'
 import { GlobalTransaction } from './global-transaction.js'
@@ -107,7 +107,7 @@ export class Coordinator implements AsyncDisposable {
     let value: T
     try {
       value = await new Promise<T>((resolve, reject) => {
-        global.abandon = reject
+        global.onAbandon(reject)
         Promise.resolve(runEnlisting(global, () => callback(new GlobalTransaction(global)))).then(resolve, reject)
       })
     } catch (error) {

@@ -1,9 +1,10 @@
-import { ambientScope } from '../ambient.js'
+import { ambientLevel } from '../ambient.js'
 import { invalid, ProvisoError, repeated } from '../errors.js'
 import { DataSource } from '../handles/data-source.js'
 import { Session } from '../handles/session.js'
-import { ahead } from '../session/opening.js'
+import { refuseAhead } from '../session/begin.js'
 import type { TransactionState } from '../session/states.js'
+import type { Branch } from './branch.js'
 import type { Global } from './global.js'
 
 /** One transaction over several data sources. Disposing of it aborts it, unless it has ended. */
@@ -33,15 +34,20 @@ export class GlobalTransaction implements AsyncDisposable {
    */
   async enlist(participant: DataSource | Session): Promise<Session> {
     if (participant instanceof Session) {
-      const channel = Session.channelOf(participant)
-      const enlisting = async () => this.#global.enlist(channel.source, channel).begun
-      await ahead({ channel, scope: ambientScope(channel), follows: true }, enlisting())
+      const session = Session.coreOf(participant)
+      let branch: Branch
+      try {
+        branch = this.#global.enlist(session.source, session)
+      } catch (error) {
+        return await refuseAhead(session.target(ambientLevel(session)), error)
+      }
+      await branch.begun
       return participant
     }
     if (!(participant instanceof DataSource)) throw invalid('enlist() needs a data source or a session')
     const branch = this.#global.enlist(DataSource.sourceOf(participant))
     await branch.begun
-    return new Session(branch.channel)
+    return new Session(branch.session)
   }
 
   /** Commits on every participant or on none. It resolves once the decision is durable, even if one has yet to hear. */

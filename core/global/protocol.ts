@@ -1,7 +1,7 @@
 // Two-phase commit with presumed abort, where the local commit of the log's branch is the decision.
 import { setTimeout as sleep } from 'node:timers/promises'
 import { coded, consequence, ProvisoError } from '../errors.js'
-import { isBreach } from '../session/failure.js'
+import { isBreach } from '../session/states.js'
 import type { Decision } from '../session/two-phase.js'
 import { verdictOf } from '../session/verdict.js'
 import type { Branch } from './branch.js'
@@ -83,7 +83,7 @@ async function tell(branch: Branch, decision: Decision): Promise<boolean | Provi
   const result = await branch.resolve(decision).catch((error) => coded(error))
   if (typeof result !== 'boolean' && !breachIn(result)) {
     const unaware = `The participant ${JSON.stringify(branch.site.participant)} has yet to hear of the ${decision}`
-    branch.channel.warn('RECOVERY_NEEDED', `${unaware}, and keeps its locks until recover()`, result)
+    branch.session.events.warn('RECOVERY_NEEDED', `${unaware}, and keeps its locks until recover()`, result)
   }
   return result
 }

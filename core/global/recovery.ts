@@ -1,6 +1,6 @@
 import { coded, invalid, type ProvisoError } from '../errors.js'
 import { DataSource } from '../handles/data-source.js'
-import { type Decision, finishPrepared, onAnyChannel } from '../session/two-phase.js'
+import { type Decision, finishPrepared, onAnySession } from '../session/two-phase.js'
 import { type BranchId, formatXid, parseXid } from './ids.js'
 import type { DecisionLog } from './log.js'
 import { addressOf, type DecisionRecord } from './log-format.js'
@@ -92,7 +92,7 @@ export class Recovery {
       if (log !== this.#log.id) throw invalid('Its decision is in another log than this one')
       const decision = await this.#decide(id)
       const source = DataSource.sourceOf(db)
-      if (this.#dryRun || (await onAnyChannel(source, (channel) => finishPrepared(channel, xid, decision)))) {
+      if (this.#dryRun || (await onAnySession(source, (session) => finishPrepared(session, xid, decision)))) {
         this.#report[decision === 'commit' ? 'committed' : 'aborted'].push({ participant, xid })
       }
       if (decision === 'abort' && !this.#dryRun) this.#aborted.add(id)

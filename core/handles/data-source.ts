@@ -1,16 +1,13 @@
 import type { Capabilities } from '../../capabilities/declaration.js'
-import { ambientTarget, enclosingChannel, enterFrame, hasAmbient, runOutside } from '../ambient.js'
+import { ambientTarget, enclosingSession, enterLevel, hasAmbient, runOutside } from '../ambient.js'
 import type { ServerInfo } from '../contract/connection.js'
 import { invalid, ProvisoError } from '../errors.js'
 import type { Listeners } from '../events.js'
 import type { CloseOptions, SessionOptions, TransactionOptions } from '../options/types.js'
 import { BEGIN, CLOSE, checked, checkFunction, oneOf, SESSION, xid as xidRule } from '../options/validation.js'
 import type { PoolStatistics } from '../pool/pool.js'
-import { begin } from '../session/begin.js'
-import { Channel, type Target } from '../session/channel.js'
-import { independentOf, isIndependent } from '../session/independent.js'
-import type { Scope } from '../session/scope.js'
-import { inTurn } from '../session/turn.js'
+import { begin, independentOf, isIndependent } from '../session/begin.js'
+import { type Place, SessionCore, type Target } from '../session/session.js'
 import { listPrepared, resolveXid } from '../session/two-phase.js'
 import type { Source } from '../source.js'
 import { redact } from '../sql/redact.js'
@@ -44,7 +41,7 @@ export class DataSource extends Observable implements AsyncDisposable {
     this.server = Object.freeze({ ...source.server, ...address })
     this.capabilities = source.capabilities
     this.#source = source
-    source.handle = this
+    source.show(this)
   }
 
   /** @internal */
@@ -69,15 +66,17 @@ export class DataSource extends Observable implements AsyncDisposable {
   async enter(options?: Omit<TransactionOptions, 'retry'>): Promise<Transaction> {
     const accepted = this.#source.accept(options, BEGIN, 'enter()')
     if (!this.inTransaction) throw new ProvisoError('NO_TRANSACTION', 'There is no ambient transaction to nest in')
-    const target = this.target()
-    const name = enterFrame(this.#source)
-    const scope = await begin(
-      isIndependent(target, accepted) ? await independentOf(target) : target,
-      'callback',
-      accepted,
-    )
-    name(scope)
-    return handleOf(scope)
+    const outer = this.target()
+    const name = enterLevel()
+    let place: Place | undefined
+    try {
+      const target = isIndependent(outer, accepted) ? await independentOf(outer) : outer
+      const { session } = target
+      place = { session, level: await begin(session, session.ticket(target, 'begin'), 'callback', accepted) }
+      return handleOf(place)
+    } finally {
+      name(place)
+    }
   }
 
   /** SQL as a log may show it: without comments, and with `?` for each literal. The text may be cut off anywhere. */
@@ -91,17 +90,17 @@ export class DataSource extends Observable implements AsyncDisposable {
     const source = this.#source
     const settings = { ...source.defaults, ...source.accept(options, SESSION, 'a session') }
     source.assertOpen()
-    const channel = new Channel(source, 'session', settings, enclosingChannel(source))
-    await inTurn({ channel, scope: undefined, follows: true }, 'statement', undefined, async () => {
+    const session = new SessionCore(source, 'session', settings, enclosingSession(source))
+    await session.upkeep(async () => {
       try {
-        await channel.acquire(undefined, settings)
+        await session.connection.acquire(undefined, settings)
       } catch (error) {
-        void source.pool.release(channel)
+        void session.connection.release(false)
         throw error
       }
-      source.sessions.add(channel)
+      source.shutdown.remember(session)
     })
-    return new Session(channel)
+    return new Session(session)
   }
 
   /** Runs `callback` so that its calls on this data source do not join the ambient transaction. */
@@ -112,8 +111,8 @@ export class DataSource extends Observable implements AsyncDisposable {
 
   /** The open transaction with this id, if there is one. */
   findTransaction(id: string): Transaction | undefined {
-    const scope = this.#source.transactions.get(id)
-    return scope && handleOf(scope)
+    const place = this.#source.transactions.get(id)
+    return place && handleOf(place)
   }
 
   /** The xids of the transactions that are prepared on the server, and wait for a decision. */
@@ -136,7 +135,7 @@ export class DataSource extends Observable implements AsyncDisposable {
 
   /** Takes no new work, lets running work end, rolls back what has not by `timeout`, and closes every connection. */
   async close(options?: CloseOptions): Promise<void> {
-    await this.#source.close(checked(options, CLOSE, 'close()')?.timeout ?? CLOSE_TIMEOUT)
+    await this.#source.shutdown.close(checked(options, CLOSE, 'close()')?.timeout ?? CLOSE_TIMEOUT)
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -159,15 +158,11 @@ export class DataSource extends Observable implements AsyncDisposable {
     const ambient = ambientTarget(source)
     if (ambient) return ambient
     source.assertOpen()
-    return {
-      channel: new Channel(source, 'transient', source.defaults, enclosingChannel(source)),
-      scope: undefined,
-      follows: true,
-    }
+    return SessionCore.transient(source).target()
   }
 
   /** @internal */
-  protected handleOf(scope: Scope): Transaction {
-    return handleOf(scope)
+  protected handleOf(place: Place): Transaction {
+    return handleOf(place)
   }
 }

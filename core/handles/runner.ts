@@ -3,11 +3,11 @@ import type { Result, Row } from '../contract/statement.js'
 import { invalid } from '../errors.js'
 import type { BatchOptions, StatementOptions, TransactionOptions } from '../options/types.js'
 import { BATCH, checkFunction, STATEMENT, TRANSACTION } from '../options/validation.js'
+import { onlyReads } from '../session/admission.js'
+import { independentOf, isIndependent } from '../session/begin.js'
 import { call } from '../session/call.js'
-import type { Target } from '../session/channel.js'
-import { independentOf, isIndependent } from '../session/independent.js'
 import { runManaged } from '../session/managed.js'
-import type { Scope } from '../session/scope.js'
+import type { Place, Target } from '../session/session.js'
 import { stream } from '../session/stream.js'
 import type { Source } from '../source.js'
 import { Fragment, type Parameters } from '../sql/fragment.js'
@@ -20,7 +20,7 @@ export abstract class Runner {
   /** @internal Where a call that is made now goes. */
   protected abstract target(): Target
   /** @internal */
-  protected abstract handleOf(scope: Scope): Transaction
+  protected abstract handleOf(place: Place): Transaction
 
   /** Runs a statement for its rows. Placeholders are `?` with an array, or `:name` with an object. */
   query<R = Row>(text: string, parameters?: Parameters, options?: StatementOptions): Promise<Result<R>>
@@ -51,8 +51,12 @@ export abstract class Runner {
   }
 
   /** Runs commands in order, all or nothing unless `atomic` is false, and resolves to a result for each. */
-  async batch(commands: readonly BatchCommand[], options?: BatchOptions): Promise<Result[]> {
-    return await runBatch(this.target(), commands, this.source.accept(options, BATCH, 'a batch'))
+  batch(commands: readonly BatchCommand[], options?: BatchOptions): Promise<Result[]> {
+    try {
+      return runBatch(this.target(), commands, this.source.accept(options, BATCH, 'a batch'))
+    } catch (error) {
+      return this.refuse(error)
+    }
   }
 
   /**
@@ -64,20 +68,35 @@ export abstract class Runner {
       checkFunction(callback, 'transaction()')
       const accepted = this.source.accept(options, TRANSACTION, 'a transaction')
       const target = this.target()
-      const run = (where: Target) => runManaged(where, accepted, (scope) => callback(this.handleOf(scope)))
+      const run = (where: Target) => runManaged(where, accepted, (own) => callback(this.handleOf(own)))
       return isIndependent(target, accepted) ? independentOf(target).then(run) : run(target)
     } catch (error) {
-      return Promise.reject(error)
+      return this.refuse(error)
     }
   }
 
-  // Not async: on this path every promise counts.
+  /** @internal A call that is refused for its arguments has failed in its level, as any other may. */
+  protected async refuse(error: unknown): Promise<never> {
+    let target: Target
+    try {
+      target = this.target()
+    } catch {
+      throw error
+    }
+    return await target.session.refuse(target.session.ticket(target, 'statement'), error)
+  }
+
+  // This is not async, because on this path every promise counts.
   #run(sql: string | Fragment, second: object | undefined, third: StatementOptions | undefined): Promise<Result> {
     try {
       const command = this.#compile(sql, second)
-      return call(this.target(), this.#options(sql, second, third), (running) => running.execute(command))
+      const options = this.#options(sql, second, third)
+      return call(this.target(), !command.parts.every(onlyReads), options, (running) => {
+        running.warnIfSettingIsDropped(command.statements.at(-1))
+        return running.execute(command)
+      })
     } catch (error) {
-      return Promise.reject(error)
+      return this.refuse(error)
     }
   }
 

@@ -1,18 +1,17 @@
-import { ambientScope } from '../ambient.js'
+import { ambientLevel, claimOpened } from '../ambient.js'
 import type { Row } from '../contract/statement.js'
 import { ProvisoError } from '../errors.js'
-import { Listeners } from '../events.js'
+import type { Listeners } from '../events.js'
 import { showing } from '../inspect.js'
 import type { BeginTransactionOptions, CallOptions, EndOptions } from '../options/types.js'
 import { CALL, checked, END } from '../options/validation.js'
 import { openRowset, type RowsetOptions } from '../rowsets/open.js'
 import type { Rowset } from '../rowsets/rowset.js'
-import type { Channel, Target } from '../session/channel.js'
-import { closeChannel } from '../session/close.js'
+import { closeSession } from '../session/close.js'
 import { abort, commit } from '../session/commands.js'
 import { cancel, flushAt } from '../session/pending.js'
 import { hostOf } from '../session/rowset-host.js'
-import type { Scope } from '../session/scope.js'
+import type { Place, SessionCore, Target } from '../session/session.js'
 import { assertNotEnlisted } from '../session/two-phase.js'
 import type { Source } from '../source.js'
 import { Observable } from './observable.js'
@@ -20,22 +19,22 @@ import { beginAt, handleOf, type Transaction } from './transaction.js'
 
 /** One connection, kept until the session is closed. Its calls run in the order made, in its innermost transaction. */
 export class Session extends Observable implements AsyncDisposable {
-  readonly #channel: Channel
+  readonly #core: SessionCore
 
   /** @internal */
-  constructor(channel: Channel) {
+  constructor(core: SessionCore) {
     super()
-    this.#channel = channel
+    this.#core = core
   }
 
   /** @internal */
-  static channelOf(session: Session): Channel {
-    return session.#channel
+  static coreOf(session: Session): SessionCore {
+    return session.#core
   }
 
   /** How many transactions are open, one inside another: 0 in auto-commit. */
   get level(): number {
-    return this.#channel.top?.level ?? 0
+    return this.#core.stack.visibleTop.depth
   }
 
   /** Flushes pending changes, and starts a transaction, nested if one is open. */
@@ -60,7 +59,7 @@ export class Session extends Observable implements AsyncDisposable {
 
   /** Reads an editable copy of a table's rows. */
   rowset<R extends object = Row>(table: string | readonly string[], options?: RowsetOptions<R>): Promise<Rowset<R>> {
-    return openRowset(hostOf(this.#channel, this.target()), table, options)
+    return openRowset(hostOf(this.target()), table, options)
   }
 
   /** Sends the pending changes of all its rowsets, all or nothing. */
@@ -70,13 +69,13 @@ export class Session extends Observable implements AsyncDisposable {
 
   /** Forgets the pending changes of all its rowsets. */
   cancel(): void {
-    cancel(this.#channel)
+    cancel(this.target())
   }
 
   /** Cancels and aborts what is open, with a warning, and gives the connection back. A prepared transaction stays. */
   async close(): Promise<void> {
-    assertNotEnlisted(this.#channel.top?.root, 'close')
-    await closeChannel(this.#channel, new ProvisoError('CLOSED', 'The session is closed'))
+    assertNotEnlisted(this.#core.stack.root, 'close')
+    await closeSession(this.#core, new ProvisoError('CLOSED', 'The session is closed'))
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -85,23 +84,23 @@ export class Session extends Observable implements AsyncDisposable {
 
   /** @internal */
   protected get source(): Source {
-    return this.#channel.source
+    return this.#core.source
   }
 
   /** @internal */
   protected get listeners(): Listeners {
-    this.#channel.listeners ??= new Listeners()
-    return this.#channel.listeners
+    return this.#core.events.listeners
   }
 
   /** @internal */
   protected target(): Target {
-    return { channel: this.#channel, scope: ambientScope(this.#channel), follows: true }
+    claimOpened()
+    return this.#core.target(ambientLevel(this.#core))
   }
 
   /** @internal */
-  protected handleOf(scope: Scope): Transaction {
-    return handleOf(scope)
+  protected handleOf(place: Place): Transaction {
+    return handleOf(place)
   }
 }
 

@@ -1,59 +1,57 @@
 import type { IsolationLevel } from '../../capabilities/declaration.js'
-import { ambientScope } from '../ambient.js'
+import { ambientLevel, claimOpened, handOver, leaveLevel, runAt } from '../ambient.js'
 import type { Row } from '../contract/statement.js'
 import { showing } from '../inspect.js'
 import type { BeginTransactionOptions, EndOptions } from '../options/types.js'
 import { checked, checkFunction, END } from '../options/validation.js'
 import { openRowset, type RowsetOptions } from '../rowsets/open.js'
 import type { Rowset } from '../rowsets/rowset.js'
-import type { Target } from '../session/channel.js'
-import { abort, commit, dispose } from '../session/commands.js'
-import { beginByHand } from '../session/opening.js'
+import type { Hook } from '../session/aftermath.js'
+import { beginByHand } from '../session/begin.js'
+import { abort, commit, dispose, type EndDetails, prepare } from '../session/commands.js'
 import { hostOf } from '../session/rowset-host.js'
-import type { Hook, Scope } from '../session/scope.js'
+import type { Place, Target } from '../session/session.js'
 import type { TransactionState } from '../session/states.js'
-import { assertNotEnlisted, prepare } from '../session/two-phase.js'
 import type { Source } from '../source.js'
 import type { DataSource } from './data-source.js'
 import { Runner } from './runner.js'
 
-export function handleOf(scope: Scope): Transaction {
-  scope.handle ??= new Transaction(scope)
-  return scope.handle as Transaction
+export function handleOf(place: Place): Transaction {
+  return place.level.handle(() => new Transaction(place))
 }
 
-export async function beginAt(target: Target, options: BeginTransactionOptions | undefined): Promise<Transaction> {
-  return handleOf(await beginByHand(target, options))
+export function beginAt(target: Target, options: BeginTransactionOptions | undefined): Promise<Transaction> {
+  return handOver(beginByHand(target, options), handleOf)
 }
 
 /** One level of a transaction. Disposing of it aborts it, unless it has ended or is prepared. */
 export class Transaction extends Runner implements AsyncDisposable {
-  readonly #scope: Scope
+  readonly #own: Target
 
   /** @internal */
-  constructor(scope: Scope) {
+  constructor({ session, level }: Place) {
     super()
-    this.#scope = scope
+    this.#own = { session, level, via: 'handle' }
   }
 
   /** An id that cannot be guessed, by which `findTransaction` finds it while it is open. */
   get id(): string {
-    return this.#scope.id
+    return this.#own.session.levels.idOf(this.#own.level)
   }
 
   /** 1 for the outermost, and one more for each nested in it. */
   get level(): number {
-    return this.#scope.level
+    return this.#own.level.depth
   }
 
   /** The level that it runs at. Undefined only where the provider has no transactions. */
   get isolation(): IsolationLevel | undefined {
-    return this.#scope.isolation
+    return this.#own.level.isolation
   }
 
   /** Where it stands. */
   get state(): TransactionState {
-    return this.#scope.state
+    return this.#own.level.state
   }
 
   /** The data source that it runs on. */
@@ -68,12 +66,12 @@ export class Transaction extends Runner implements AsyncDisposable {
 
   /** Flushes pending changes, and commits this level and those inside it. */
   async commit(options?: EndOptions): Promise<void> {
-    await commit(this.#endTarget(), { scope: this.#scope, ...checked(options, END, 'commit()') })
+    await commit(this.#own, this.#endDetails(checked(options, END, 'commit()')))
   }
 
   /** Cancels pending changes, and undoes this level and those inside it. It succeeds on one that has failed. */
   async abort(options?: EndOptions): Promise<void> {
-    await abort(this.#endTarget(), { scope: this.#scope, ...checked(options, END, 'abort()') })
+    await abort(this.#own, this.#endDetails(checked(options, END, 'abort()')))
   }
 
   /** The same as `abort`. */
@@ -83,13 +81,21 @@ export class Transaction extends Runner implements AsyncDisposable {
 
   /** For one begun with an `xid`: flushes, and has the server promise to commit. Only commit or abort may follow. */
   async prepare(): Promise<void> {
-    assertNotEnlisted(this.#scope, 'prepare')
-    await prepare(this.#endTarget(), this.#scope)
+    await prepare(this.#own, this.#endDetails())
   }
 
   /** Reads an editable copy of a table's rows. */
   rowset<R extends object = Row>(table: string | readonly string[], options?: RowsetOptions<R>): Promise<Rowset<R>> {
-    return openRowset(hostOf(this.#scope.channel, this.target()), table, options)
+    return openRowset(hostOf(this.target()), table, options)
+  }
+
+  /**
+   * Runs `callback` with this transaction ambient, so that calls on the data source join it, and returns what that
+   * returns. It ends nothing.
+   */
+  run<T>(callback: () => T): T {
+    checkFunction(callback, 'run()')
+    return runAt(this.target(), callback)
   }
 
   /**
@@ -106,38 +112,38 @@ export class Transaction extends Runner implements AsyncDisposable {
   }
 
   async [Symbol.asyncDispose](): Promise<void> {
-    const target = this.#endTarget()
-    this.#scope.onDispose?.()
-    await dispose(target, this.#scope)
+    leaveLevel(this.#own.level)
+    await dispose(this.#own)
   }
 
   /** @internal */
   protected get source(): Source {
-    return this.#scope.channel.source
+    return this.#own.session.source
   }
 
   /** @internal From inside a nested callback, a call on an outer handle belongs to that callback's level. */
   protected target(): Target {
-    const own = this.#scope
-    const ambient = own.hasNested ? ambientScope(own.channel) : undefined
-    return { channel: own.channel, scope: ambient?.isInside(own) ? ambient : own, follows: false }
+    claimOpened()
+    const own = this.#own
+    const level = ambientLevel(own.session)
+    return level && level !== own.level && level.isWithin(own.level) ? { ...own, level } : own
   }
 
   /** @internal */
-  protected handleOf(scope: Scope): Transaction {
-    return handleOf(scope)
+  protected handleOf(place: Place): Transaction {
+    return handleOf(place)
   }
 
-  #endTarget(): Target {
-    const target = this.target()
-    return target.scope?.closed ? { ...target, scope: this.#scope } : target
+  #endDetails(options?: EndOptions): EndDetails {
+    return { retain: options?.retain === true, inner: this.target().level }
   }
 
   #addHook(on: Hook['on'], run: () => unknown): void {
     checkFunction(run, 'A hook')
-    const scope = this.target().scope as Scope
-    if (scope.closed || scope.concluded) throw scope.refusal()
-    scope.addHook({ on, run })
+    const target = this.target()
+    const ticket = target.session.ticket(target, 'hook')
+    target.session.admit(ticket)
+    target.level.addHook({ on, run, order: ticket.order })
   }
 }
 

@@ -57,7 +57,7 @@ export interface Defaults {
   readonly lock?: LockMode | undefined
   /** How long a transaction may last: 360 000 by default, `Infinity` for no limit. */
   readonly timeout?: number | undefined
-  /** How long a transaction may go without a call. No limit by default. */
+  /** How long a transaction may go without a call, or a stream without being read. No limit by default. */
   readonly idleTimeout?: number | undefined
   /** The `timeout` of statements that name none. No limit by default. */
   readonly statementTimeout?: number | undefined
@@ -130,6 +130,8 @@ export interface OpenOptions {
   readonly password?: Password | undefined
   /** Makes the settings that every borrower should find. Runs on each new connection, and after each reset. */
   readonly onConnect?: ((connection: NewConnection) => unknown) | undefined
+  /** With false, calls on the data source join no transaction, except inside `tx.run()`. The default is true. */
+  readonly ambient?: boolean | undefined
   /** With `ignore`, begin, commit and abort on a provider that has no transactions only flush and cancel. */
   readonly withoutTransactions?: 'refuse' | 'ignore' | undefined
 }

@@ -1,5 +1,6 @@
 import { ISOLATION_LEVELS, LOCK_MODES } from '../../capabilities/declaration.js'
 import { isIsolationName } from '../../capabilities/isolation.js'
+import { isThenable } from '../awaitable.js'
 import { invalid } from '../errors.js'
 import type * as Options from './types.js'
 
@@ -19,7 +20,7 @@ const MAX_DELAY = 2 ** 31 - 1
 export const rule = (expected: string, accepts: (value: unknown) => boolean): Rule => ({ expected, accepts })
 export const oneOf = (...values: readonly unknown[]) => rule(`one of ${values.join(', ')}`, (v) => values.includes(v))
 export const isRecord = (v: unknown): v is Record<string, unknown> =>
-  typeof v === 'object' && v !== null && !(Symbol.iterator in v || v instanceof Promise || v instanceof Date)
+  typeof v === 'object' && v !== null && !(Symbol.iterator in v || isThenable(v) || v instanceof Date)
 export const count = (min: number) =>
   rule(`a whole number of ${min} or more`, (v) => Number.isSafeInteger(v) && (v as number) >= min)
 export const flag = oneOf(true, false)
@@ -82,6 +83,7 @@ export const OPEN: Rules<Options.OpenOptions> = {
   scheduling: oneOf('fifo', 'readers-first', 'writers-first'),
   password: rule('a string or a function', (v) => typeof v === 'string' || typeof v === 'function'),
   onConnect: rule('a function', (v) => typeof v === 'function'),
+  ambient: flag,
   withoutTransactions: oneOf('refuse', 'ignore'),
 }
 

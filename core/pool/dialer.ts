@@ -81,13 +81,12 @@ export class Dialer {
     const compiler = this.#compiler
     let open = true
     let last: Promise<unknown> = Promise.resolve()
-    const run = <R>(...call: Parameters<NewConnection['query']>) => {
-      if (!open) return Promise.reject(new ProvisoError('CLOSED', 'This connection was only lent for onConnect'))
+    const run = async <R>(...call: Parameters<NewConnection['query']>) => {
+      if (!open) throw new ProvisoError('CLOSED', 'This connection was only lent for onConnect')
+      const { statements } = compiler.compile(...call)
       const running = last.then(async () => {
         let result = resultOf([])
-        for (const statement of compiler.compile(...call).statements) {
-          result = await link.call((connection) => connection.execute(statement))
-        }
+        for (const statement of statements) result = await link.call((connection) => connection.execute(statement))
         return result as Result<R>
       })
       last = running.catch(() => {})

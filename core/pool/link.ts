@@ -1,3 +1,4 @@
+import { isThenable } from '../awaitable.js'
 import type { Awaitable, Connection } from '../contract/connection.js'
 import { after, type Deadline, waitAtMost } from '../deadline.js'
 import { coded, ProvisoError } from '../errors.js'
@@ -8,15 +9,14 @@ const CANCEL_INTERVAL = 250
 /** A provider's connection, with what the pool knows of it and the means to stop a call on it. */
 export class Link {
   readonly connection: Connection
-  readonly born = Date.now()
-  borrower: object | undefined
-  /** It has been handed out. */
-  used = false
-  /** By its text, a statement may have left something on it. */
-  changed = false
-  /** It may finish its work, but is not to be handed out again. */
-  retired = false
   readonly #cancelTimeout: number
+  // Ages go by the time of day, because the monotonic clock stands still while a machine is suspended.
+  readonly #born = Date.now()
+  /** When it was last taken up or given back. Undefined until it is first lent. */
+  #lastUsed: number | undefined
+  #borrower: object | undefined
+  #changed = false
+  #retired = false
   #closing: Promise<void> | undefined
   #busy = false
   /** True while a cancel has been asked for and not confirmed: it could still hit a later statement. */
@@ -33,13 +33,56 @@ export class Link {
     return this.#closing !== undefined || this.connection.state === 'lost'
   }
 
+  get borrower(): object | undefined {
+    return this.#borrower
+  }
+
+  /** Whether a statement's text says that it may have left something on the connection. */
+  get changed(): boolean {
+    return this.#changed
+  }
+
   get dirty(): boolean {
-    return this.changed || this.connection.changed === true
+    return this.#changed || this.connection.changed === true
+  }
+
+  /** Whether it is not to be lent again, though it may finish its work. */
+  get retired(): boolean {
+    return this.#retired
+  }
+
+  /** Whether it has passed either limit. One that was never lent is new, however short the limits are. */
+  outlived(maxAge: number, maxIdle: number): boolean {
+    if (this.#lastUsed === undefined) return false
+    const now = Date.now()
+    return now - this.#born >= maxAge || now - this.#lastUsed >= maxIdle
+  }
+
+  /** Records that `borrower` is about to use it, and returns for how many ms it had gone unused. */
+  takeUp(borrower: object): number {
+    const now = Date.now()
+    const unused = Math.abs(now - (this.#lastUsed ?? this.#born))
+    this.#borrower = borrower
+    this.#lastUsed = now
+    return unused
+  }
+
+  giveBack(): void {
+    this.#borrower = undefined
+    this.#lastUsed = Date.now()
+  }
+
+  retire(): void {
+    this.#retired = true
+  }
+
+  markChanged(): void {
+    this.#changed = true
   }
 
   /** Takes the connection as it is now for what every borrower should find. */
   markClean(): void {
-    this.changed = false
+    this.#changed = false
     if (this.connection.changed) this.connection.changed = false
   }
 
@@ -51,10 +94,10 @@ export class Link {
     } catch (error) {
       throw coded(error)
     }
-    if (!(reply instanceof Promise)) return reply
+    if (!isThenable(reply)) return reply
     this.#busy = true
     this.#deadline = deadline
-    if (deadline) deadline.onStop = this.interrupt
+    deadline?.onStop(this.interrupt)
     return reply.then(this.#succeeded, this.#failed)
   }
 
@@ -106,7 +149,8 @@ export class Link {
   /** If the call was interrupted, returns what to wait for before it may settle, and why. */
   #settle(): Promise<ProvisoError> | undefined {
     this.#busy = false
-    if (this.#deadline) this.#deadline.onStop = undefined
+    this.#deadline?.onStop(undefined)
+    this.#deadline = undefined
     const interruption = this.#interruption
     interruption?.wake?.()
     return interruption?.done.then(() => {

@@ -16,10 +16,21 @@ export interface LinksOptions {
 /** Tarn's timers take no `Infinity`. */
 const finite = (ms: number) => Math.ceil(Math.min(ms, 2 ** 31 - 1))
 
-class QuietPool extends TarnPool<Link> {
+class LinkPool extends TarnPool<Link> {
   override _startReaping(): void {
     super._startReaping()
     this.interval?.unref()
+  }
+
+  // Tarn goes on from a failed validation by a timer, which fake timers never fire. So it never sees an unfit link.
+  override _tryAcquireOrCreate(): void {
+    this.free = this.free.filter((free) => {
+      if (this.validate(free.resource)) return true
+      free.settle()
+      void this._destroy(free.resource)
+      return false
+    })
+    super._tryAcquireOrCreate()
   }
 }
 
@@ -29,7 +40,7 @@ class QuietPool extends TarnPool<Link> {
  */
 export class Links {
   readonly #options: LinksOptions
-  readonly #tarn: QuietPool
+  readonly #tarn: LinkPool
   readonly #all = new Set<Link>()
   readonly #atHand: Link[] = []
   readonly #handBackDelay: number
@@ -38,7 +49,7 @@ export class Links {
   constructor(options: LinksOptions, create: () => Promise<Link>) {
     this.#options = options
     this.#handBackDelay = Math.ceil(Math.min(1000, options.idleTimeout / 4))
-    this.#tarn = new QuietPool({
+    this.#tarn = new LinkPool({
       create: async () => {
         const link = await create()
         this.#all.add(link)
@@ -91,7 +102,7 @@ export class Links {
 
   /** Replaces every connection as it next comes up, for when they all lead to the wrong server. */
   retireAll(): void {
-    for (const link of this.#all) link.retired = true
+    for (const link of this.#all) link.retire()
   }
 
   async close(): Promise<void> {
@@ -101,8 +112,9 @@ export class Links {
   }
 
   #usable(link: Link): boolean {
-    // One that was never used is new, however short the maximum age.
-    return !link.lost && !link.retired && (!link.used || Date.now() - link.born < this.#options.maxAge)
+    const { min, maxAge, idleTimeout } = this.#options
+    // Tarn closes idle connections by a timer, which has not run if the process was frozen.
+    return !link.lost && !link.retired && !link.outlived(maxAge, this.#all.size > min ? idleTimeout : Infinity)
   }
 
   #close(link: Link): Promise<void> {
@@ -118,17 +130,22 @@ export class Links {
 
   async #acquire(deadline: Deadline | undefined): Promise<Link> {
     if (deadline?.reason) throw deadline.reason
-    const request = this.#tarn.acquire()
-    if (deadline) deadline.onStop = (reason) => request.reject(reason)
+    const { promise } = this.#tarn.acquire()
     try {
-      const link = await request.promise
-      link.used = true
-      return link
+      return await new Promise<Link>((resolve, reject) => {
+        deadline?.onStop(reject)
+        promise.then(resolve, reject)
+      })
     } catch (error) {
+      // Tarn may have chosen a connection already, so the request is never withdrawn: what it brings is given back.
+      promise.then(
+        (link) => this.#tarn.release(link),
+        () => {},
+      )
       if (!(error instanceof TimeoutError)) throw coded(error, 'CONNECTION_FAILED')
       throw new ProvisoError('CONNECTION_FAILED', `Could not connect in ${this.#options.connectTimeout} ms`)
     } finally {
-      if (deadline) deadline.onStop = undefined
+      deadline?.onStop(undefined)
     }
   }
 }

@@ -2,7 +2,8 @@ import type { Priority } from '../contract/connection.js'
 import type { Deadline } from '../deadline.js'
 import { ProvisoError } from '../errors.js'
 import type { Scheduling } from '../options/types.js'
-import { ancestorsOf, type Holder, type Turn, Turns } from './turns.js'
+import type { Holder, Turn } from './holder.js'
+import { Turns } from './turns.js'
 import { type Waiter, Waiters } from './waiters.js'
 
 export interface SchedulerOptions {
@@ -24,14 +25,12 @@ export interface WaitOptions {
  * once or nothing, so no two can each hold what the other needs.
  */
 export class Scheduler {
-  /** How many places are taken. */
-  used = 0
-  /** Told when the last place is given back and nobody waits. */
-  onDrained: (() => void) | undefined
   readonly #options: SchedulerOptions
   readonly #turns: Turns
   readonly #waiters: Waiters
   #arrivals = 0
+  #used = 0
+  #onDrained: (() => void) | undefined
 
   constructor(options: SchedulerOptions) {
     this.#options = options
@@ -39,8 +38,21 @@ export class Scheduler {
     this.#waiters = new Waiters(options.scheduling)
   }
 
+  /** How many places are taken. */
+  get used(): number {
+    return this.#used
+  }
+
   get waiting(): number {
     return this.#waiters.size
+  }
+
+  /** Resolves once no place is taken and nobody waits. It serves one caller at a time. */
+  async drained(): Promise<void> {
+    if (this.#used === 0) return
+    await new Promise<void>((resolve) => {
+      this.#onDrained = resolve
+    })
   }
 
   /** Gives the holder a place and the turn. Returns a promise only if it may have to wait. */
@@ -62,10 +74,10 @@ export class Scheduler {
         holder,
         turn,
         priority: options.priority ?? 'normal',
-        urgent: holder.turn !== undefined || holder.parent?.turn !== undefined,
+        needed: holder.turn !== undefined || holder.parent?.turn !== undefined,
         timer: undefined,
         settle(error) {
-          if (deadline) deadline.onStop = undefined
+          deadline?.onStop(undefined)
           if (error) reject(error)
           else resolve()
         },
@@ -79,13 +91,13 @@ export class Scheduler {
   /** Ends the holder's turn. With `place`, it gives up its place too: at once, or when `freePlace` is called. */
   release(holder: Holder, place?: 'now' | 'later'): void {
     this.#turns.end(holder)
-    if (place) holder.connected = false
-    if (place === 'now') this.used--
+    if (place) holder.leavePlace()
+    if (place === 'now') this.#used--
     this.#serve()
   }
 
   freePlace(): void {
-    this.used--
+    this.#used--
     this.#serve()
   }
 
@@ -95,7 +107,7 @@ export class Scheduler {
   }
 
   #hasPlaceFor(holder: Holder): boolean {
-    return holder.connected || this.used < this.#options.max
+    return holder.placed || this.#used < this.#options.max
   }
 
   #admits(holder: Holder, turn: Turn | undefined): boolean {
@@ -107,20 +119,27 @@ export class Scheduler {
     this.#hasPlaceFor(holder) && (turn === 'exclusive' || this.#turns.admits(holder, turn))
 
   #grant(holder: Holder, turn: Turn | undefined): void {
-    if (!holder.connected) this.used++
-    holder.connected = true
+    if (!holder.placed) this.#used++
+    holder.takePlace()
     if (turn) this.#turns.start(holder, turn)
   }
 
   #serve(): void {
     while (this.#waiters.size > 0) {
-      let waiter = this.#waiters.urgent.first
-      while (waiter && !this.#admits(waiter.holder, waiter.turn)) waiter = waiter.next
-      waiter ??= this.#waiters.next(this.#contends)
-      if (!waiter || !this.#turns.admits(waiter.holder, waiter.turn)) return
+      const waiter = this.#next()
+      if (!waiter) return
       this.#settle(waiter)
     }
-    if (this.used === 0) this.onDrained?.()
+    if (this.#used === 0) this.#onDrained?.()
+  }
+
+  #next(): Waiter | undefined {
+    const waiter = this.#waiters.next(this.#contends)
+    if (waiter && this.#turns.admits(waiter.holder, waiter.turn)) return waiter
+    if (!waiter && !this.#turns.exclusive) return undefined
+    // An exclusive transaction keeps the others waiting, but not those that running work needs in order to end.
+    const placeIsFree = this.#used < this.#options.max
+    return this.#waiters.findNeeded(({ holder, turn }) => this.#admits(holder, turn), placeIsFree)
   }
 
   #settle(waiter: Waiter, error?: ProvisoError): void {
@@ -145,10 +164,10 @@ export class Scheduler {
       // This timer does keep the process alive, as a caller is waiting for its answer.
       if (due !== Infinity) waiter.timer = setTimeout(check, due - waited, due)
     }
-    const hopeless = this.#hopeless(waiter)
+    const hopeless = deadline?.reason ?? this.#hopeless(waiter)
     if (hopeless) refuse(hopeless)
     else {
-      if (deadline) deadline.onStop = refuse
+      deadline?.onStop(refuse)
       check(0)
     }
   }
@@ -163,9 +182,7 @@ export class Scheduler {
       const problem = 'This engine has one writer at a time, and the enclosing transaction is that writer'
       return new ProvisoError('UNSUPPORTED', `${problem}: an independent transaction inside it must be read-only`)
     }
-    const awaited = this.#waiters.urgent.toArray().filter((other) => other.holder.awaited && !other.holder.connected)
-    const stuck = new Set(awaited.flatMap((other) => ancestorsOf(other.holder)).filter((other) => other.connected))
-    if (stuck.size < max) return undefined
+    if (this.#waiters.countStuck() < max) return undefined
     const problem = `Every connection of the pool (${max}) belongs to a transaction that waits for an independent one`
     return new ProvisoError('POOL_EXHAUSTED', `${problem}. Raise pool.max, or nest by savepoint`)
   }

@@ -1,9 +1,9 @@
 import type { Priority } from '../contract/connection.js'
 import type { ProvisoError } from '../errors.js'
+import { type Entry, Line } from '../line.js'
 import type { Scheduling } from '../options/types.js'
 import { PRIORITIES } from '../options/validation.js'
-import { type Entry, Queue } from '../queue.js'
-import type { Holder, Turn } from './turns.js'
+import type { Holder, Turn } from './holder.js'
 
 /** A holder's request for a place in the pool, unless it has one, and for a turn. */
 export interface Waiter extends Entry<Waiter> {
@@ -11,15 +11,15 @@ export interface Waiter extends Entry<Waiter> {
   readonly turn: Turn | undefined
   readonly priority: Priority
   /** Running work may be waiting for it: its own, or that of the transaction that it was made in. */
-  readonly urgent: boolean
+  readonly needed: boolean
   timer: NodeJS.Timeout | undefined
   /** Ends the wait: granted without an error, refused with one. */
   settle: ((error?: ProvisoError) => void) | undefined
 }
 
 /** Waiters that want the same, so that only the first need be looked at. */
-interface Line {
-  readonly queue: Queue<Waiter>
+interface Group {
+  readonly line: Line<Waiter>
   readonly rank: number
 }
 
@@ -28,13 +28,19 @@ const PATIENCE = 32
 
 const TURNS = [undefined, 'read', 'write', 'exclusive']
 
-/** The order in which waiters are served: by priority, then by policy, then by arrival, with nobody starved. */
+/**
+ * The order in which waiters are served: by priority, then those that running work needs, then by policy, then by
+ * arrival. Nobody starves.
+ */
 export class Waiters {
-  size = 0
-  readonly urgent = new Queue<Waiter>()
   readonly #scheduling: Scheduling
-  readonly #lines: Line[] = []
-  readonly #linesByKey: (Line | undefined)[] = []
+  readonly #groups: Group[] = []
+  readonly #groupsByKey: (Group | undefined)[] = []
+  readonly #neededWithPlace = new Set<Waiter>()
+  readonly #neededWithoutPlace = new Set<Waiter>()
+  /** For each holder, how many of the holders that it is sure to wait for have no place yet. */
+  readonly #awaiting = new Map<Holder, number>()
+  #size = 0
   #passedOver = 0
   #oldest: Waiter | undefined
 
@@ -42,26 +48,36 @@ export class Waiters {
     this.#scheduling = scheduling
   }
 
+  get size(): number {
+    return this.#size
+  }
+
   add(waiter: Waiter): void {
-    this.#queueOf(waiter).add(waiter)
-    this.size++
+    this.#lineOf(waiter).add(waiter)
+    this.#size++
+    if (!waiter.needed) return
+    this.#neededSetOf(waiter).add(waiter)
+    this.#countAwaited(waiter.holder, 1)
   }
 
-  /** Must come before the holder is changed. */
+  /** Must come before the holder is granted anything. */
   remove(waiter: Waiter, served: boolean): void {
-    this.#queueOf(waiter).remove(waiter)
-    this.size--
-    if (served && !waiter.urgent) this.#passedOver = waiter === this.#oldest ? 0 : this.#passedOver + 1
+    this.#lineOf(waiter).remove(waiter)
+    this.#size--
+    if (served) this.#passedOver = waiter === this.#oldest ? 0 : this.#passedOver + 1
     this.#oldest = undefined
+    if (!waiter.needed) return
+    this.#neededSetOf(waiter).delete(waiter)
+    this.#countAwaited(waiter.holder, -1)
   }
 
-  /** The ordinary waiter that is next among those that `contends` accepts. */
+  /** The waiter that is next among those that `contends` accepts. */
   next(contends: (waiter: Waiter) => boolean): Waiter | undefined {
     let best: Waiter | undefined
     let bestRank = -1
     let oldest: Waiter | undefined
-    for (const { queue, rank } of this.#lines) {
-      const waiter = queue.first
+    for (const { line, rank } of this.#groups) {
+      const waiter = line.first
       if (!waiter || !contends(waiter)) continue
       if (!oldest || waiter.order < oldest.order) oldest = waiter
       if (!best || rank > bestRank || (rank === bestRank && waiter.order < best.order)) {
@@ -73,21 +89,44 @@ export class Waiters {
     return this.#passedOver >= PATIENCE ? oldest : best
   }
 
-  all(): Waiter[] {
-    return [this.urgent, ...this.#lines.map((line) => line.queue)].flatMap((queue) => queue.toArray())
+  /** The first waiter that running work needs and that `admitted` accepts, whatever its place in the order. */
+  findNeeded(admitted: (waiter: Waiter) => boolean, placeIsFree: boolean): Waiter | undefined {
+    for (const waiter of this.#neededWithPlace) if (admitted(waiter)) return waiter
+    if (placeIsFree) for (const waiter of this.#neededWithoutPlace) if (admitted(waiter)) return waiter
+    return undefined
   }
 
-  #queueOf({ holder, turn, priority, urgent }: Waiter): Queue<Waiter> {
-    if (urgent) return this.urgent
-    const level = PRIORITIES.indexOf(priority)
-    const key = (level * TURNS.length + TURNS.indexOf(turn)) * 2 + Number(holder.connected)
-    let line = this.#linesByKey[key]
-    if (!line) {
+  /** How many places belong to transactions that cannot end until a waiter gets another. */
+  countStuck(): number {
+    const holders = [...this.#awaiting.keys()].flatMap((holder) => [holder, ...holder.ancestors])
+    return new Set(holders.filter(({ placed }) => placed)).size
+  }
+
+  all(): Waiter[] {
+    return this.#groups.flatMap(({ line }) => line.toArray())
+  }
+
+  #neededSetOf({ holder }: Waiter): Set<Waiter> {
+    return holder.placed ? this.#neededWithPlace : this.#neededWithoutPlace
+  }
+
+  #countAwaited({ awaited, placed, parent }: Holder, change: number): void {
+    if (!awaited || placed || !parent) return
+    const count = (this.#awaiting.get(parent) ?? 0) + change
+    if (count > 0) this.#awaiting.set(parent, count)
+    else this.#awaiting.delete(parent)
+  }
+
+  #lineOf({ holder, turn, priority, needed }: Waiter): Line<Waiter> {
+    const urgency = PRIORITIES.indexOf(priority) * 2 + Number(needed)
+    const key = (urgency * TURNS.length + TURNS.indexOf(turn)) * 2 + Number(holder.placed)
+    let group = this.#groupsByKey[key]
+    if (!group) {
       const favoured = turn !== undefined && this.#scheduling === (turn === 'read' ? 'readers-first' : 'writers-first')
-      line = { queue: new Queue(), rank: level * 2 + Number(favoured) }
-      this.#linesByKey[key] = line
-      this.#lines.push(line)
+      group = { line: new Line(), rank: urgency * 2 + Number(favoured) }
+      this.#groupsByKey[key] = group
+      this.#groups.push(group)
     }
-    return line.queue
+    return group.line
   }
 }

@@ -10,7 +10,7 @@ export class Changes implements PendingChanges {
   doubt: ProvisoError | undefined
   // Only sheets with edits are held, so that a long session keeps no rowset alive.
   readonly #sheets = new Set<Sheet>()
-  /** For each flush that is running or waits for its turn, in rising order, the last edit that it takes. */
+  /** For each flush that is running or waiting, in rising order, the last edit that it takes. */
   readonly #reserved: number[] = []
 
   get size(): number {
@@ -26,9 +26,8 @@ export class Changes implements PendingChanges {
     return ++this.lastOrder
   }
 
-  async reserve<T>(call: (upTo: number) => Promise<T>): Promise<T> {
-    const upTo = this.lastOrder
-    this.#reserved.push(upTo)
+  async reserve<T>(upTo: number, call: (upTo: number) => Promise<T>): Promise<T> {
+    this.#reserved.splice(this.#reserved.findLastIndex((other) => other <= upTo) + 1, 0, upTo)
     try {
       return await call(upTo)
     } finally {
@@ -51,18 +50,13 @@ export class Changes implements PendingChanges {
     return this.#keepOnly(sheets, () => false)
   }
 
-  discard(upTo = this.lastOrder): number {
-    return this.#keepOnly(this.#select(), ({ order }) => order > upTo)
+  discard(after: number, upTo: number): number {
+    return this.#keepOnly(this.#select(), ({ order }) => order <= after || order > upTo)
   }
 
-  discardAfter(last: number): number {
-    return this.#keepOnly(this.#select(), ({ order }) => order <= last)
-  }
-
-  async flush(workspace: Workspace, upTo?: number, only?: object): Promise<number> {
-    if (upTo === undefined) return this.reserve((last) => this.flush(workspace, last, only))
+  async flush(workspace: Workspace, upTo: number, only?: object): Promise<number> {
     try {
-      return await flushSheets(workspace, this.#select(only), upTo)
+      return await this.reserve(upTo, () => flushSheets(workspace, this.#select(only), upTo))
     } catch (error) {
       if (error instanceof ProvisoError && error.code === 'IN_DOUBT') this.doubt = error
       throw error

@@ -3,11 +3,12 @@ import type { Request } from '../../capabilities/requests.js'
 import type { Dialect } from '../contract/dialect.js'
 import type { Result, Statement } from '../contract/statement.js'
 import type { ProvisoError } from '../errors.js'
+import type { WarningEvent } from '../events.js'
 import type { StatementOptions } from '../options/types.js'
 import type { Rule } from '../options/validation.js'
 import type { Fragment } from '../sql/fragment.js'
 
-/** A session whose turn the holder has: nothing else runs on it until the work that was given this settles. */
+/** A session that one call has to itself: nothing else runs on it until the work that was given this settles. */
 export interface Workspace {
   readonly provider: string
   readonly capabilities: Capabilities
@@ -41,14 +42,12 @@ export interface PendingChanges {
   readonly lastOrder: number
   /** The failure of a flush that may have stored them all the same. */
   readonly doubt: ProvisoError | undefined
-  /** Keeps the edits made so far from being taken back, until `call` has settled. */
-  reserve<T>(call: (upTo: number) => Promise<T>): Promise<T>
+  /** Keeps the edits up to `upTo` from being taken back, until `call` has settled. */
+  reserve<T>(upTo: number, call: (upTo: number) => Promise<T>): Promise<T>
   /** Sends the edits, all or nothing, and returns how many rows they changed. */
-  flush(workspace: Workspace, upTo?: number, only?: object): Promise<number>
-  /** Forgets the edits, and returns how many rows had them. */
-  discard(upTo?: number): number
-  /** Forgets the edits that were made later than this one. */
-  discardAfter(last: number): number
+  flush(workspace: Workspace, upTo: number, only?: object): Promise<number>
+  /** Forgets the edits that are later than `after`, up to `upTo`, and returns how many rows had them. */
+  discard(after: number, upTo: number): number
   /** Forgets the edits at the application's wish, which is refused if they are reserved. */
   cancel(only?: object): number
 }
@@ -59,14 +58,17 @@ export interface RowsetHost {
   accept<T extends Request>(options: T | undefined, rules: Record<string, Rule>, owner: string): T | undefined
   /** What the session's rowsets share. The first of them creates it. */
   pending<P extends PendingChanges>(create: () => P): P
-  /** Throws if an edit made now could never be flushed where it was meant to be. */
-  assertOpen(): void
+  /** Must come before each edit. Throws if it could never be flushed in the level in which it is made. */
+  admitEdit(): void
+  /** Whether an edit may be taken back now. If the caller's level has ended, the pending edits are another's. */
+  admitUndo(): boolean
   /** Runs the first read, at the level where the rowset was asked for. */
   open<T>(options: StatementOptions | undefined, work: (workspace: Workspace) => Promise<T>): Promise<T>
-  /** Runs `work` in its turn among the session's calls. */
+  /** Runs `work` in order among the session's calls. */
   call<T>(options: StatementOptions | undefined, work: (workspace: Workspace) => Promise<T>): Promise<T>
-  /** Flushes one rowset in its turn, and tells listeners. */
+  /** Flushes one rowset in order, and tells listeners. */
   flush(rowset: object, options?: StatementOptions): Promise<void>
   /** Cancels one rowset's edits at once, and tells listeners. */
   cancel(rowset: object): void
+  warn(code: WarningEvent['code'], message: string): void
 }

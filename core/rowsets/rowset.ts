@@ -78,6 +78,7 @@ export class Rowset<R extends object = Row> {
   /** Forgets a row's pending edits. */
   undo(row: Readonly<R>): void {
     const entry = this.#sheet.entryOf(row)
+    if (!this.#host.admitUndo()) return
     this.#changes.assertNotReserved(entry)
     this.#sheet.undo(entry)
   }
@@ -106,7 +107,7 @@ export class Rowset<R extends object = Row> {
   }
 
   #assertWritable(): void {
-    this.#host.assertOpen()
+    this.#host.admitEdit()
     const { key, table } = this.#sheet.layout
     if (key.length > 0) return
     throw new ProvisoError(

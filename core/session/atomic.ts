@@ -1,59 +1,48 @@
-import { coded, consequence } from '../errors.js'
-import { openScope, startAgain } from './begin.js'
-import type { Call } from './call.js'
-import { abortScope, commitScope } from './end.js'
+import type { Deadline } from '../deadline.js'
+import { coded } from '../errors.js'
+import type { CallOptions } from '../options/types.js'
+import { abortLevel, commitTop } from './end.js'
 import { failTransaction } from './failure.js'
-import { settlePending } from './pending.js'
+import type { LevelOptions } from './level.js'
+import type { SessionCore } from './session.js'
+import { planLevel, start } from './start.js'
 import { verdict } from './verdict.js'
 
-/** Runs `work` all or nothing, in a scope that lasts for one call and that the application never sees. */
-export async function atomically<T>(call: Call, writes: boolean, work: () => Promise<T>): Promise<T> {
-  const { channel, capabilities } = call
-  const root = channel.transaction
-  if (!capabilities.transactions || channel.top?.owner === 'call') return work()
-  if (root && !capabilities.savepoints) {
+export interface Atomic extends Pick<CallOptions, 'isolation' | 'lockWait' | 'priority'> {
+  readonly writes: boolean
+  readonly deadline: Deadline | undefined
+}
+
+/** Runs `work` all or nothing, in a level that lasts for one call and that the application never sees. */
+export async function atomically<T>(session: SessionCore, atomic: Atomic, work: () => Promise<T>): Promise<T> {
+  const { stack, connection } = session
+  const { capabilities } = session.source
+  if (!capabilities.transactions || stack.top.owner === 'call') return work()
+  if (connection.inTransaction && !capabilities.savepoints) {
     try {
       return await work()
     } catch (error) {
-      await failTransaction(root, coded(error))
+      await failTransaction(session, coded(error))
       throw error
     }
   }
 
-  const { lockWait, priority } = call
-  const isolation = call.options?.isolation ?? channel.settings.isolation
-  const readOnly = channel.settings.access === 'read-only' || (!writes && capabilities.writers === 'one')
-  const access = readOnly && capabilities.readOnly ? 'read-only' : 'read-write'
-  const options = root ? ({ nesting: 'savepoint' } as const) : ({ isolation, access, lockWait, priority } as const)
-  const scope = await openScope(channel, 'call', options, call.deadline)
+  const level = planLevel(session, stack.top, 'call', optionsFor(session, atomic))
+  await start(session, level, atomic.deadline)
   try {
     const result = await work()
-    await commitScope(scope, false, call.deadline)
+    await commitTop(session, false, atomic.deadline)
     return result
   } catch (error) {
-    if (!scope.closed) await abortScope(scope, false)
-    throw verdict(scope, error)
+    if (!level.closed) await abortLevel(session, level)
+    throw verdict(level, error)
   }
 }
 
-/** Commits the open transaction, runs `work` in auto-commit, and starts the next one on the same handle. */
-export async function betweenTransactions<T>(call: Call, work: () => Promise<T>): Promise<T> {
-  const { channel } = call
-  const root = channel.transaction
-  if (!root) return work()
-  await settlePending(channel, 'commit')
-  await commitScope(root, 'later', call.deadline)
-  channel.top = undefined
-  try {
-    return await work()
-  } catch (error) {
-    throw consequence(
-      'IMPLICIT_COMMIT',
-      'The transaction was committed first, as allowed, but the statement failed',
-      coded(error),
-    )
-  } finally {
-    channel.top = root
-    await startAgain(root)
-  }
+function optionsFor({ stack, settings, source }: SessionCore, atomic: Atomic): LevelOptions {
+  if (stack.top.depth > 0) return { nesting: 'savepoint' }
+  const { writes, isolation = settings.isolation, lockWait, priority } = atomic
+  const { writers, readOnly } = source.capabilities
+  const reads = settings.access === 'read-only' || (!writes && writers === 'one')
+  return { isolation, access: reads && readOnly ? 'read-only' : 'read-write', lockWait, priority }
 }

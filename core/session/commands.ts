@@ -1,123 +1,137 @@
-// Commit and abort as a handle calls them: which scope is meant, whether it may be ended, and what comes first.
+// The application's calls that end a level: whether it may be ended, and what comes first.
+import type { Awaitable } from '../contract/connection.js'
 import { ProvisoError, repeated } from '../errors.js'
-import type { Channel, Target } from './channel.js'
-import { abortScope, commitScope } from './end.js'
-import { failTransaction } from './failure.js'
-import type { Purpose } from './lane.js'
-import { settlePending, withEdits } from './pending.js'
-import type { Scope } from './scope.js'
-import { inTurn } from './turn.js'
-import { assertNotEnlisted, detach, resolvePrepared } from './two-phase.js'
+import { flushLevel } from './call.js'
+import { abortLevel, commitTop } from './end.js'
+import type { Level } from './level.js'
+import { withEdits } from './pending.js'
+import type { SessionCore, Target } from './session.js'
+import type { Ticket, TicketDetails } from './ticket.js'
+import { assertNotEnlisted, assertTwoPhase, detach, prepareTop, resolvePrepared } from './two-phase.js'
 
-export interface Ending {
-  /** The scope to end. Undefined is the session's innermost. */
-  readonly scope?: Scope | undefined
-  readonly retain?: boolean | undefined
-  /** The caller is the scope's callback or coordinator, and not the application. */
-  readonly byOwner?: boolean
-  /** For an abort: the error that led to it. */
-  readonly cause?: unknown
+/** `inner` is the level whose callback the end is called in, if that is inside the level to end. */
+export type EndDetails = Pick<TicketDetails, 'retain' | 'inner'>
+
+export function commit(target: Target, details: EndDetails): Promise<void> {
+  const { session } = target
+  const ticket = endTicket(target, 'commit', details)
+  return withEdits(session, (lastEdit) =>
+    session.run(ticket, undefined, () => commitNow(session, ticket, ticket.retain ? lastEdit : Infinity)),
+  )
 }
 
-export function commit(target: Target, ending: Ending): Promise<void> {
-  if (ending.byOwner) return commitUpTo(target, ending)
-  return withEdits(target.channel, (upTo) => commitUpTo(target, ending, upTo))
+/** The commit at a callback's return. */
+export function finish(target: Target): Promise<void> {
+  const { session } = target
+  const ticket = session.ticket(target, 'finish')
+  return session.run(ticket, undefined, () => commitNow(session, ticket, Infinity))
 }
 
-function commitUpTo(target: Target, ending: Ending, upTo?: number): Promise<void> {
-  const { channel } = target
-  const purpose = ending.byOwner ? 'finish' : 'commit'
-  return inTurn(target, purpose, undefined, () => {
-    const scope = subjectOf(target, ending, 'commit')
-    if (scope.state === 'prepared' && !scope.closed) return resolvePrepared(scope, 'commit')
-    channel.assertUsable(scope)
-    const retain = ending.retain === true
-    if (channel.top === scope && !channel.pending?.size) return commitScope(scope, retain)
-    return finishInner(target, scope, purpose, upTo)
-      .then(() => settlePending(channel, 'commit', upTo))
-      .then(() => commitScope(scope, retain))
-  })
-}
-
-/** Commits the levels inside `scope`, for a call that has the session's turn. */
-export async function finishInner(target: Target, scope: Scope, purpose: Purpose, upTo?: number): Promise<void> {
-  const { channel } = target
-  channel.assertUsable(scope)
-  for (let top = channel.top; top && top !== scope; top = channel.top) {
-    await settlePending(channel, 'commit', upTo)
-    await commitScope(top, false)
-    // Statements that were waiting for that level to end came before this call.
-    await channel.lane.giveWay({ scope, follows: false }, purpose)
-    channel.assertUsable(scope)
+export function prepare(target: Target, details: EndDetails): Promise<void> {
+  const { session, level } = target
+  assertNotEnlisted(level, 'prepare')
+  assertTwoPhase(session.source)
+  if (!level.usable) throw level.refusal()
+  if (level.options?.xid === undefined) {
+    throw new ProvisoError('INVALID_ARGUMENT', 'Only a transaction that began with an xid can be prepared')
   }
+  const ticket = session.ticket(target, 'prepare', details)
+  session.stack.trail?.stopAt(level)
+  return withEdits(session, () =>
+    session.run(ticket, undefined, () => settle(session, level).then(() => prepareTop(session))),
+  )
 }
 
-export function abort(target: Target, ending: Ending): Promise<void> {
-  const { channel } = target
-  // An edit that is made after this call is not part of what it undoes.
-  const upTo = ending.byOwner ? undefined : (channel.pending?.lastOrder ?? 0)
-  return inTurn(target, 'abort', undefined, async () => {
-    if (ending.byOwner && ending.scope) await failIfMerged(ending.scope, ending.cause)
-    if (isSettled(target, ending)) return
-    const scope = subjectOf(target, ending, 'abort')
-    if (scope.closed) throw scope.refusal()
-    if (scope.state === 'prepared') return resolvePrepared(scope, 'abort')
-    settlePending(channel, 'abort', upTo)
-    const breach = await abortScope(scope, ending.retain === true, ending.cause)
+/** Commits the levels inside `level` and flushes its edits up to `lastEdit`, for the call that has the session. */
+export async function settle(session: SessionCore, level: Level, lastEdit = Infinity): Promise<void> {
+  const { stack } = session
+  session.assertUsable(level)
+  while (stack.top !== level) {
+    stack.top.startEnding()
+    await flushLevel(session, stack.top)
+    await commitTop(session, false)
+    // Statements that were waiting for that level to end came before this call.
+    await session.calls.queue.giveWay()
+    session.assertUsable(level)
+  }
+  await flushLevel(session, level, lastEdit)
+}
+
+export async function abort(target: Target, details: EndDetails): Promise<void> {
+  const { session, level } = target
+  const { stack, levels } = session
+  const { retain } = details
+  const lastEdit = levels.edits?.changes.lastOrder ?? 0
+  const ran = await runAbort(session, endTicket(target, 'abort', details), async () => {
+    // An abort that was made behind a commit finds a transaction open if that commit has failed.
+    const subject = level.depth > 0 ? level : stack.root
+    if (!subject && !retain && levels.takeOwedAbort()) return
+    if (!subject) throw noTransaction(session, 'abort')
+    assertNotEnlisted(subject, 'abort')
+    if (subject.state === 'prepared') return resolvePrepared(session, 'abort')
+    const breach = await abortLevel(session, subject, { retain, lastEdit })
     // An abort that resolved would say that nothing is committed.
     if (breach) throw repeated(breach)
   })
+  // A level that an earlier failure has closed leaves an abort nothing to do, and nothing to complain of.
+  if (!ran && (retain || !level.failure || level.state === 'committed')) throw level.refusal()
 }
 
-/** Aborts an unfinished scope, and throws only what the application has not been told yet. */
-export function dispose(target: Target, scope: Scope): Promise<void> {
-  return inTurn(target, 'abort', undefined, async () => {
-    if (scope.closed) return
-    assertNotEnlisted(scope, 'abort')
+/** Aborts an unfinished level, and throws only what the application has not been told yet. */
+export async function dispose(target: Target): Promise<void> {
+  const { session, level } = target
+  await runAbort(session, endTicket(target, 'abort', {}), async () => {
     // Someone else may have decided to commit it.
-    if (scope.state === 'prepared') return detach(scope)
-    settlePending(target.channel, 'abort')
-    const known = scope.root.breach
-    const breach = await abortScope(scope, false)
+    if (level.state === 'prepared') return detach(session)
+    const known = level.root.breach
+    const breach = await abortLevel(session, level)
     if (breach && breach !== known) throw repeated(breach)
   })
 }
 
-/** The work of an inner callback that committed by hand and then threw can only be undone with the whole. */
-async function failIfMerged({ state, closed, root }: Scope, cause: unknown): Promise<void> {
-  if (state !== 'committed' || !closed || root.state !== 'active') return
-  await failTransaction(
-    root,
-    new ProvisoError('TRANSACTION_ABORTED', 'An inner callback failed after its commit', { cause }),
-  )
-}
-
-/** Whether an abort finds its work done by an earlier failure, and has only to keep quiet. */
-function isSettled({ channel, scope: ambient }: Target, { scope = ambient, retain, byOwner }: Ending): boolean {
-  if (retain) return false
-  if (scope) return scope.closed && (byOwner === true || (scope.failure !== undefined && scope.state !== 'committed'))
-  if (channel.top || !channel.abortOwed) return false
-  channel.abortOwed = false
-  return true
-}
-
-function subjectOf({ channel, scope: ambient }: Target, ending: Ending, action: 'commit' | 'abort'): Scope {
-  const scope = ending.scope ?? (ambient?.closed ? ambient : channel.top)
-  if (!scope) {
-    channel.assertOpen()
-    throw new ProvisoError('NO_TRANSACTION', `There is no transaction to ${action}`)
+/** Runs the work of an abort, and resolves to false instead if its level has closed first. */
+export async function runAbort(session: SessionCore, ticket: Ticket, work: () => Promise<void>): Promise<boolean> {
+  const { level } = ticket
+  if (level.closed) return false
+  let ran = false
+  try {
+    await session.run(ticket, undefined, () => {
+      ran = true
+      return work()
+    })
+  } catch (error) {
+    if (ran || !level.closed) throw error
   }
-  if (scope.closed) return scope
-  if (!ending.byOwner) assertNotEnlisted(scope, action)
-  if (ending.retain) assertRetainable(channel, scope, action)
-  return scope
+  return ran
 }
 
-function assertRetainable({ source }: Channel, scope: Scope, action: 'commit' | 'abort'): void {
-  if (scope.options?.xid !== undefined) {
+function commitNow(session: SessionCore, { level, retain }: Ticket, lastEdit: number): Awaitable<void> {
+  if (level.depth === 0) throw noTransaction(session, 'commit')
+  if (level.state === 'prepared') return resolvePrepared(session, 'commit')
+  if (session.stack.top === level && !session.levels.edits) return commitTop(session, retain)
+  return settle(session, level, lastEdit).then(() => commitTop(session, retain))
+}
+
+function endTicket(target: Target, action: 'commit' | 'abort', details: EndDetails): Ticket {
+  const { session, level } = target
+  assertNotEnlisted(level, action)
+  if (details.retain && level.depth > 0 && !level.closed) {
+    assertRetainable(session, level, action)
+    session.stack.trail?.stopAt(level)
+  }
+  return session.ticket(target, action, details)
+}
+
+function noTransaction(session: SessionCore, action: string): ProvisoError {
+  session.assertOpen()
+  return new ProvisoError('NO_TRANSACTION', `There is no transaction to ${action}`)
+}
+
+function assertRetainable({ source }: SessionCore, level: Level, action: 'commit' | 'abort'): void {
+  if (level.options?.xid !== undefined) {
     throw new ProvisoError('UNSUPPORTED', 'A transaction with an xid cannot retain: the next one would need its own')
   }
-  if (!scope.parent && source.capabilities.transactions && source.capabilities.retaining[action] === 'none') {
+  if (level.depth === 1 && source.capabilities.transactions && source.capabilities.retaining[action] === 'none') {
     throw source.unsupported(`a retaining ${action}; it offers a plain ${action} and a new begin`)
   }
 }

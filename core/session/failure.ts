@@ -1,68 +1,63 @@
-import type { Connection } from '../contract/connection.js'
-import { coded, consequence, ProvisoError } from '../errors.js'
-import type { Channel } from './channel.js'
-import type { Scope } from './scope.js'
-import type { Outcome } from './states.js'
+// What becomes of a transaction that cannot go on. All but `expire` are for the call that has the session.
+import { ProvisoError } from '../errors.js'
+import type { Level } from './level.js'
+import type { SessionCore } from './session.js'
+import { abortedBy } from './stack.js'
+import { isBreach, outcomeOfAbort } from './states.js'
 
-/** The codes which say that a transaction ended neither wholly committed nor wholly undone, or may have. */
-const BREACHES: Partial<Record<ProvisoError['code'], Outcome>> = {
-  IMPLICIT_COMMIT: 'partial',
-  INCOMPLETE_ROLLBACK: 'partial',
-  IN_DOUBT: 'in-doubt',
+/** Fails the whole transaction and frees its locks now. It stays on the session until the application ends it. */
+export async function failTransaction(session: SessionCore, cause: ProvisoError): Promise<void> {
+  const { stack, levels } = session
+  if (isBreach(cause)) levels.breach(stack.top.root, cause)
+  else levels.fail(stack.top.failure ?? abortedBy(cause))
+  await rollBackOnServer(session)
 }
 
-export const isBreach = (error: ProvisoError): boolean => error.code in BREACHES
-
-/** How a scope that was not committed has ended. */
-export function outcomeOfAbort(scope: Scope): Outcome {
-  const breach = scope.breach ?? scope.root.breach
-  return (breach && BREACHES[breach.code]) ?? 'aborted'
+/** Fails the transaction of a connection that was found to be lost before anything was sent. */
+export async function lostBetweenCalls(session: SessionCore): Promise<never> {
+  await failTransaction(session, new ProvisoError('CONNECTION_LOST', 'The connection to the server was lost'))
+  throw session.stack.top.root.refusal()
 }
 
-export function connectionLost(): ProvisoError {
-  return new ProvisoError('CONNECTION_LOST', 'The connection to the server was lost')
+/** Never fails. If the server says that some work stays, every level says so from then on. */
+export async function rollBackOnServer(session: SessionCore): Promise<void> {
+  const { stack, levels, connection } = session
+  const { root } = stack.top
+  const outOfTime = root.expired || levels.clocks.deadlineOf(root)?.reason !== undefined
+  const breach = await connection.rollBack(outOfTime, session.deadline)
+  if (!breach) return
+  const cause = root.failure
+  levels.breach(root, cause ? new ProvisoError(breach.code, breach.message, { ...breach, cause }) : breach)
 }
 
-export function abortedBy(cause: ProvisoError): ProvisoError {
-  return consequence('TRANSACTION_ABORTED', 'The transaction has failed, and can only be aborted', cause)
-}
-
-/** Makes the scopes from the innermost out to `last`, or all of them, refuse further calls. */
-export function markFailed(channel: Channel, failure: ProvisoError, last?: Scope): void {
-  for (let scope = channel.top; scope && scope !== last?.parent; scope = scope.parent) scope.fail(failure)
-}
-
-/** From now on every level says how the promise was broken, whatever it said before. */
-function markBreached(root: Scope, breach: ProvisoError): void {
-  root.breach ??= breach
-  for (let scope = root.channel.top; scope; scope = scope.parent) scope.failure = undefined
-  markFailed(root.channel, root.breach)
-}
-
-/** Fails the whole transaction and frees its locks now. It stays on the session until the caller ends it. */
-export async function failTransaction(root: Scope, cause: ProvisoError): Promise<void> {
-  if (isBreach(cause)) markBreached(root, cause)
-  else markFailed(root.channel, root.channel.top?.failure ?? abortedBy(cause))
-  await rollBackOnServer(root)
-}
-
-/** Never fails: if the server cannot be told, dropping the connection tells it. */
-export async function rollBackOnServer(root: Scope): Promise<void> {
-  const link = root.channel.heldLink
-  if (!root.onServer) return
-  const rollback = (connection: Connection) => connection.rollback()
-  try {
-    if (link.lost) return
-    await (root.expired || root.deadline?.reason
-      ? link.callBriefly(rollback)
-      : link.cleanUp(rollback, root.channel.deadline))
-  } catch (thrown) {
-    const error = coded(thrown)
-    const cause = root.failure
-    if (!isBreach(error)) await link.close()
-    else markBreached(root, cause ? new ProvisoError(error.code, error.message, { ...error, cause }) : error)
-  } finally {
-    root.onServer = false
-    if (link.connection.state !== 'idle') void link.close()
+/** Records that `last` and the levels inside it were not committed. */
+export function concludeAborted(session: SessionCore, last: Level, upTo?: number, thrown?: unknown): void {
+  for (const level of session.stack.levels(last)) {
+    if (level.outcome) continue
+    if (level === last) session.levels.conclude(level, outcomeOfAbort(level.breach), upTo, thrown)
+    else session.levels.conclude(level, outcomeOfAbort(level.breach))
   }
+}
+
+/** Rolls a transaction back without waiting for its owner, whose later calls are refused with `reason`. */
+export function expire(session: SessionCore, root: Level, reason: ProvisoError): void {
+  const { stack, levels, connection } = session
+  if (root !== stack.root || root.state === 'prepared') return
+  connection.lease.link?.interrupt(reason)
+  if (root.outcome || root.starting || root.expired || connection.deciding) return
+
+  for (const level of stack.levels()) level.expire(reason)
+  levels.fail(reason)
+  if (reason.code === 'TRANSACTION_TIMEOUT') levels.announce('timeout', root)
+  void session.upkeep(async () => {
+    // An abort that was called earlier may have ended it, or started its next transaction.
+    if (!root.expired) return
+    levels.cancelEdits(root)
+    await rollBackOnServer(session)
+    concludeAborted(session, root)
+    for (const level of stack.levels()) {
+      levels.clocks.stop(level)
+      level.abandon(level.refusal())
+    }
+  })
 }

@@ -1,72 +1,35 @@
-import { Deadline } from '../deadline.js'
-import { consequence } from '../errors.js'
+// The application's calls on pending changes.
 import type { CallOptions } from '../options/types.js'
-import type { Workspace } from '../rowsets/host.js'
-import { Call, call } from './call.js'
-import type { Channel, Target } from './channel.js'
+import { call, flush } from './call.js'
+import type { SessionCore, Target } from './session.js'
+import { WRITES } from './ticket.js'
 
-/** What happens first to the pending changes of every rowset in the session. */
-const PENDING_CHANGES = {
-  begin: 'flush',
-  commit: 'flush',
-  prepare: 'flush',
-  abort: 'cancel',
-  timeout: 'cancel',
-  close: 'cancel',
-} as const
-
-/** Applies the table to the edits up to `upTo`, or to all. Returns a promise only if there is something to flush. */
-export function settlePending(
-  channel: Channel,
-  moment: keyof typeof PENDING_CHANGES,
-  upTo?: number,
-  limits?: CallOptions,
-): Promise<void> | undefined {
-  if (!channel.pending?.size) return undefined
-  if (PENDING_CHANGES[moment] === 'flush') return flushFirst(channel, upTo, limits)
-  announceCancel(channel, channel.pending.discard(upTo))
-  return undefined
+/** Makes a call that will flush the edits made so far. They cannot be taken back while it waits in the queue. */
+export function withEdits<T>({ levels }: SessionCore, make: (lastEdit: number) => Promise<T>): Promise<T> {
+  const changes = levels.edits?.changes
+  return changes?.size ? changes.reserve(changes.lastOrder, make) : make(changes?.lastOrder ?? 0)
 }
 
-/** Makes a call that will flush the edits made before it, and no later ones, however long it waits for its turn. */
-export function withEdits<T>({ pending }: Channel, make: (upTo: number) => Promise<T>): Promise<T> {
-  return pending?.size ? pending.reserve(make) : make(pending?.lastOrder ?? 0)
-}
-
-async function flushFirst(channel: Channel, upTo: number | undefined, limits: CallOptions = {}): Promise<void> {
-  const doubt = channel.pending?.doubt
-  if (doubt) {
-    const advice = 'The pending changes may be stored already. Look, and then cancel() them or flush() them again'
-    throw consequence('IN_DOUBT', advice, doubt)
-  }
-  const { timeout = Infinity, signal, lockWait, priority } = limits
-  const deadline = new Deadline('statement', Math.min(timeout, channel.current.statementTimeout ?? Infinity), signal)
-  try {
-    await flush(channel, new Call(channel, { lockWait, priority }, deadline), upTo)
-  } finally {
-    deadline.dispose()
-  }
-}
-
-/** A flush that the application asks for, in its turn. */
+/** Sends the edits made so far, of one rowset or of all. */
 export function flushAt(target: Target, options: CallOptions | undefined, only?: object): Promise<void> {
-  const { channel } = target
-  return withEdits(channel, (upTo) => call(target, options, (workspace) => flush(channel, workspace, upTo, only)))
+  return withEdits(target.session, (upTo) => call(target, false, options, (running) => flush(running, upTo, only)))
 }
 
-async function flush(channel: Channel, workspace: Workspace, upTo?: number, only?: object): Promise<void> {
-  const rows = await channel.pending?.flush(workspace, upTo, only)
-  if (rows) channel.emit('flush', { rows })
+/** Throws unless an edit that is made now will be flushed in its own level, or cancelled with it. */
+export function admitEdit(target: Target): void {
+  const { session, level } = target
+  session.admit(session.ticket(target, 'edit', WRITES))
+  session.levels.edits?.madeIn(level)
 }
 
-export function cancel(channel: Channel, only?: object): void {
-  announceCancel(channel, channel.pending?.cancel(only))
+/** Whether edits may be taken back now. If the level has ended, those that are pending are another's. */
+export function admitCancel(target: Target): boolean {
+  const { session } = target
+  return session.levels.pendingRows > 0 && session.admit(session.ticket(target, 'cancel'))
 }
 
-export function cancelAfter(channel: Channel, last: number): void {
-  announceCancel(channel, channel.pending?.discardAfter(last))
-}
-
-function announceCancel(channel: Channel, rows: number | undefined): void {
-  if (rows) channel.emit('cancel', { rows })
+/** Forgets the pending edits, of one rowset or of all. */
+export function cancel(target: Target, only?: object): void {
+  const { levels } = target.session
+  if (admitCancel(target)) levels.announceCancel(levels.edits?.changes.cancel(only))
 }

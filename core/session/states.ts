@@ -1,3 +1,5 @@
+import type { ProvisoError } from '../errors.js'
+
 /**
  * Where a transaction stands.
  *
@@ -12,24 +14,28 @@ export type TransactionState = 'active' | 'failed' | 'prepared' | Outcome
 
 export type Outcome = 'committed' | 'aborted' | 'partial' | 'in-doubt'
 
-/** Every transition there is. Only a retaining end leads on from an outcome: to the next transaction, or its failure. */
-const NEXT: Record<TransactionState, readonly TransactionState[]> = {
-  active: ['failed', 'prepared', 'committed', 'aborted', 'partial', 'in-doubt'],
-  // A coordinator can learn from its log that a commit which was not answered went through.
-  failed: ['failed', 'committed', 'aborted', 'partial', 'in-doubt'],
-  prepared: ['committed', 'aborted', 'partial', 'in-doubt'],
-  committed: ['active', 'failed'],
-  aborted: ['active', 'failed'],
-  partial: ['active', 'failed'],
-  'in-doubt': ['active', 'failed'],
+/**
+ * Where a level stands for one call, which is all that the gate looks at.
+ *
+ * - `starting`: its begin has been called and has not finished, or it is between two retained transactions.
+ * - `ending`: its end was called before this call was made, or is under way.
+ * - `expired`: a time limit or a signal has stopped it, and its rollback is still to come.
+ * - `ended`: it has its outcome, and stays on the session until it is aborted, so that nothing auto-commits by mistake.
+ * - `closed`: it has left the session.
+ */
+export type LevelState = 'starting' | 'active' | 'failed' | 'ending' | 'prepared' | 'expired' | 'ended' | 'closed'
+
+/** The outcome of a transaction whose error has one of the codes which say that the promise was broken. */
+const BREACHES: Partial<Record<ProvisoError['code'], Outcome>> = {
+  IMPLICIT_COMMIT: 'partial',
+  INCOMPLETE_ROLLBACK: 'partial',
+  IN_DOUBT: 'in-doubt',
 }
 
-export function transition(from: TransactionState, to: TransactionState): TransactionState {
-  if (!NEXT[from].includes(to))
-    throw new Error(`A transaction cannot go from ${from} to ${to}: this is a bug in Proviso`)
-  return to
-}
+/** Whether the error says that a transaction ended neither wholly committed nor wholly undone, or may have. */
+export const isBreach = (error: ProvisoError): boolean => error.code in BREACHES
 
-export function isOutcome(state: TransactionState): state is Outcome {
-  return state !== 'active' && state !== 'failed' && state !== 'prepared'
+/** How a level that was not committed has ended. */
+export function outcomeOfAbort(breach: ProvisoError | undefined): Outcome {
+  return (breach && BREACHES[breach.code]) ?? 'aborted'
 }

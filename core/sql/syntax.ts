@@ -78,6 +78,12 @@ export interface Syntax {
   /** Each that matches adds to what the deciding rule says. */
   readonly marks?: readonly Rule[]
   /**
+   * For the settings that a session makes again after it has lost its connection. `made` matches a statement that makes
+   * one, and `repeatable` those that would make the same on any connection. The default is a SET, RESET or USE that
+   * computes nothing.
+   */
+  readonly settings?: { readonly made: RegExp; readonly repeatable: RegExp }
+  /**
    * For an engine whose functions can write: matches the names of those that cannot, as `NAME` or `SCHEMA.NAME`. A
    * query that calls any other is `opaque`.
    */

@@ -1,14 +1,13 @@
-import type { Target } from '../session/channel.js'
-import type { Purpose } from '../session/lane.js'
-import { inTurn } from '../session/turn.js'
+import type { SessionCore } from '../session/session.js'
+import type { Ticket } from '../session/ticket.js'
 
-/** A session's turn, kept over several steps. Calls made after it was asked for wait until it ends. */
-export class HeldTurn {
+/** One call on a session that lasts over several steps. Calls that are made after it wait until it ends. */
+export class HeldSession {
   readonly taken: Promise<void>
   #release: (() => void) | undefined
   #left: Promise<void> | undefined
 
-  constructor(target: Target, purpose: Purpose) {
+  constructor(session: SessionCore, ticket: Ticket) {
     this.taken = new Promise((enter) => {
       const hold = () =>
         new Promise<void>((release) => {
@@ -16,7 +15,7 @@ export class HeldTurn {
           enter()
         })
       // An end is refused only where its transaction is gone, and then there is nothing to keep others from.
-      this.#left = inTurn(target, purpose, undefined, hold).catch(() => enter())
+      this.#left = session.run(ticket, undefined, hold).catch(() => enter())
     })
   }
 

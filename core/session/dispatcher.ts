@@ -1,0 +1,117 @@
+import type { Deadline } from '../deadline.js'
+import { ProvisoError, repeated } from '../errors.js'
+import type { Announcer } from './announcer.js'
+import { gate, type Traffic, type Verdict } from './gate.js'
+import type { Level } from './level.js'
+import type { OpenStream } from './open-stream.js'
+import { type Judge, Queue } from './queue.js'
+import type { Stack } from './stack.js'
+import { LevelStandoff, StreamStandoff } from './standoffs.js'
+import type { Operation, Ticket, TicketDetails, Tie } from './ticket.js'
+
+const NO_DETAILS: TicketDetails = {}
+
+/** Numbers a session's calls, and puts them through the queue and the gate. */
+export class Dispatcher implements Judge<Ticket>, Traffic {
+  readonly queue: Queue<Ticket> = new Queue(this)
+  readonly #stack: Stack
+  readonly #events: Announcer
+  #made = 0
+  #closed: ProvisoError | undefined
+  /** For each callback, how many of its begins are waiting. */
+  #begins: Map<Level, number> | undefined
+  #stream: StreamStandoff | undefined
+  #guests: LevelStandoff | undefined
+
+  constructor(stack: Stack, events: Announcer) {
+    this.#stack = stack
+    this.#events = events
+  }
+
+  /** The place in the order of the latest call. */
+  get made(): number {
+    return this.#made
+  }
+
+  /** What calls are refused with, once the session has closed. */
+  get closed(): ProvisoError | undefined {
+    return this.#closed
+  }
+
+  get guests(): LevelStandoff | undefined {
+    return this.#guests
+  }
+
+  get front(): Level {
+    return this.#stack.top
+  }
+
+  get beginning(): boolean {
+    return this.queue.running?.operation === 'begin'
+  }
+
+  get hosting(): boolean {
+    return this.#guests?.hosting === true
+  }
+
+  awaitsBegin(context: Level): boolean {
+    return this.#begins?.has(context) === true
+  }
+
+  ticket({ level, via }: Tie, operation: Operation, details = NO_DETAILS): Ticket {
+    const { writes = false, retain = false, inner } = details
+    return { level, via, operation, order: ++this.#made, writes, retain, inner }
+  }
+
+  judge(ticket: Ticket): Verdict {
+    const verdict = gate(ticket, this.#stack, this)
+    if (!this.#closed || verdict instanceof ProvisoError) return verdict
+    const { operation } = ticket
+    return operation === 'statement' || operation === 'begin' || operation === 'edit' ? repeated(this.#closed) : verdict
+  }
+
+  /** Returns a promise only if the call has to wait. */
+  enter(ticket: Ticket, deadline: Deadline | undefined): Promise<void> | undefined {
+    const waiting = this.queue.enter(ticket, deadline)
+    if (!waiting) return undefined
+    this.#stream?.meet(ticket)
+    if (ticket.via === 'ambient') this.#guests ??= new LevelStandoff(this.queue, this.#stack, this.#events)
+    this.#guests?.restart()
+    return ticket.operation === 'begin' ? this.#counted(ticket.level.context, waiting) : waiting
+  }
+
+  /** A call has settled, whether or not it ever ran. */
+  leave(ticket: Ticket): void {
+    if (this.queue.running === ticket) this.queue.leave()
+    else this.queue.serve()
+    this.#guests?.restart()
+  }
+
+  /** Runs the statement of a stream, whose reader then decides when the session is free again. */
+  async streaming<T>(stream: OpenStream, work: (onPause: () => void) => Promise<T>): Promise<T> {
+    const standoff = new StreamStandoff(stream, this.queue, this.#stack)
+    this.#stream = standoff
+    try {
+      return await work(() => standoff.look())
+    } finally {
+      this.#stream = undefined
+    }
+  }
+
+  close(reason: ProvisoError): void {
+    this.#closed ??= reason
+  }
+
+  async #counted(context: Level, waiting: Promise<void>): Promise<void> {
+    this.#begins ??= new Map()
+    const begins = this.#begins
+    begins.set(context, (begins.get(context) ?? 0) + 1)
+    try {
+      await waiting
+    } finally {
+      const left = (begins.get(context) ?? 0) - 1
+      if (left > 0) begins.set(context, left)
+      else begins.delete(context)
+    }
+  }
+}

@@ -1,0 +1,110 @@
+import { enclosingSession, holdOfHook } from './ambient.js'
+import { waitAtMost } from './deadline.js'
+import { dataSourceClosed } from './errors.js'
+import { closeSession } from './session/close.js'
+import { expire } from './session/failure.js'
+import type { SessionCore } from './session/session.js'
+import type { Source } from './source.js'
+
+/** Keeps a closing data source, and one of its sessions, open for hooks. */
+export interface Hold {
+  readonly session: SessionCore
+  readonly released: Promise<void>
+  release(): void
+}
+
+/** Closes a data source: first to new work, then its sessions as they fall idle, and at last whatever is left. */
+export class Shutdown {
+  readonly #source: Source
+  readonly #cancelTimeout: number
+  readonly #sessions = new Set<SessionCore>()
+  readonly #holds = new Set<Hold>()
+  #closing: Promise<void> | undefined
+  #finished = false
+
+  constructor(source: Source, cancelTimeout: number) {
+    this.#source = source
+    this.#cancelTimeout = cancelTimeout
+  }
+
+  /** Whether the work that it had must stop too. */
+  get finished(): boolean {
+    return this.#finished
+  }
+
+  /** While it drains, only work that a running transaction or its hooks start is taken on. */
+  assertOpen(): void {
+    if (!this.#closing) return
+    const hold = holdOfHook(this.#source)
+    const running = enclosingSession(this.#source) !== undefined || (hold !== undefined && this.#holds.has(hold))
+    if (this.#finished || !running) throw dataSourceClosed()
+  }
+
+  remember(session: SessionCore): void {
+    this.#sessions.add(session)
+  }
+
+  forget(session: SessionCore): void {
+    this.#sessions.delete(session)
+  }
+
+  hold(session: SessionCore): Hold {
+    let resolve = () => {}
+    const released = new Promise<void>((resolveReleased) => {
+      resolve = resolveReleased
+    })
+    const release = () => {
+      this.#holds.delete(hold)
+      this.closeIfIdle(session)
+      resolve()
+    }
+    const hold = { session, released, release }
+    this.#holds.add(hold)
+    return hold
+  }
+
+  /** While it drains, a session is closed as soon as it is between transactions, calls and hooks. */
+  closeIfIdle(session: SessionCore): void {
+    if (!this.#closing || !this.#sessions.has(session)) return
+    const { queue } = session.calls
+    const { root } = session.stack
+    if (queue.running || queue.size > 0 || (root && !root.outcome)) return
+    for (const hold of this.#holds) if (hold.session === session) return
+    closeSession(session, dataSourceClosed()).catch(() => {})
+  }
+
+  close(timeout: number): Promise<void> {
+    // A hook that closes its own data source must not be waited for.
+    holdOfHook(this.#source)?.release()
+    if (this.#closing) return this.#closing
+    this.#closing = this.#close(timeout)
+    for (const session of this.#sessions) this.closeIfIdle(session)
+    return this.#closing
+  }
+
+  async #close(timeout: number): Promise<void> {
+    const { pool } = this.#source
+    await waitAtMost(timeout, this.#drained())
+
+    this.#finished = true
+    pool.refuseWaiters(dataSourceClosed)
+    const stopped = [...new Set([...this.#sessions, ...(pool.borrowers as SessionCore[])])].map((session) => {
+      const reason = dataSourceClosed()
+      const { root } = session.stack
+      const closed = closeSession(session, reason)
+      if (root) expire(session, root, reason)
+      else session.connection.lease.link?.interrupt(reason)
+      return closed
+    })
+    // A stopped call has one cancelTimeout to end, and its rollback another.
+    await waitAtMost(2 * this.#cancelTimeout, Promise.allSettled(stopped))
+    await pool.close()
+  }
+
+  async #drained(): Promise<void> {
+    const { scheduler } = this.#source.pool
+    while (scheduler.used > 0 || this.#holds.size > 0) {
+      await Promise.all([scheduler.drained(), ...Array.from(this.#holds, ({ released }) => released)])
+    }
+  }
+}
