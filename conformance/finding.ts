@@ -41,11 +41,6 @@ export async function examine(probe: Probe, target: Target): Promise<Finding> {
   }
 }
 
-/** The finding of a check that is not run. */
-export function untested({ name, declared }: Pick<Probe, 'name' | 'declared'>, reason: string): Finding {
-  return { name, declared, status: 'not-tested', reason, statements: [], message: `not tested: ${reason}` }
-}
-
 async function judge(probe: Probe, lab: Lab): Promise<Verdict> {
   const seen = await probe.observe(lab)
   const { observed, agrees } = typeof seen === 'string' ? { observed: seen, agrees: seen === probe.declared } : seen

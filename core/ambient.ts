@@ -195,7 +195,9 @@ export function hasAmbient(source: Source): boolean {
 
 /** Whether a call on the data source would join a transaction that is open. */
 export function isInTransaction(source: Source): boolean {
-  const context = find((each) => each.source === source || (each.enlister?.sources.has(source) && !each.enlister.ending))
+  const context = find(
+    (each) => each.source === source || (each.enlister?.sources.has(source) && !each.enlister.ending),
+  )
   return context?.enlister !== undefined || (context?.joins === true && context.place?.level.closed === false)
 }
 

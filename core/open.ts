@@ -52,7 +52,13 @@ export async function openDataSource(
     const source = new Source(
       { server: frozenCopy(server), capabilities: frozenCopy(capabilities), dialect },
       new Pool(scheduler, links, dialer),
-      { ...limits, provider: provider.name, defaults, ambient: options.ambient ?? true, ignoresTransactions: options.withoutTransactions === 'ignore' },
+      {
+        ...limits,
+        provider: provider.name,
+        defaults,
+        ambient: options.ambient ?? true,
+        ignoresTransactions: options.withoutTransactions === 'ignore',
+      },
     )
     source.accept(defaults, DEFAULTS, 'defaults')
     const { host, port, database } = settings

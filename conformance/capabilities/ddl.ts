@@ -5,7 +5,7 @@ import { expect, failureOf, firstAccepted, NotTested, type Probe } from '../prob
 import { SPELLINGS } from './ddl-spellings.js'
 
 /** For a statement with no visible effect, `transactional` and `ignored` look the same. */
-export const RUNS = 'runs, and does not commit'
+const RUNS = 'runs, and does not commit'
 
 const CREATES: Partial<Record<DdlOperation, 'table' | 'view'>> = { 'create-table': 'table', other: 'view' }
 const CHANGES_SESSION: readonly DdlOperation[] = ['temporary-table', 'lock-table', 'configuration']

@@ -12,9 +12,9 @@ const FORBIDDEN: Record<IsolationLevel, readonly Anomaly[]> = {
   serializable: ANOMALIES,
 }
 
-export const LEVELS = Object.keys(FORBIDDEN) as IsolationLevel[]
+const LEVELS = Object.keys(FORBIDDEN) as IsolationLevel[]
 
-export const anomalyName = (level: IsolationLevel, anomaly: Anomaly) => `${level}: ${anomaly}`
+const anomalyName = (level: IsolationLevel, anomaly: Anomaly) => `${level}: ${anomaly}`
 
 export const anomalyProbes = ({ isolation }: Capabilities): Probe[] =>
   LEVELS.filter((level) => isolation.levels.includes(level)).flatMap((level) =>

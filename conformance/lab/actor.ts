@@ -48,7 +48,7 @@ export class Actor {
     let pending: Promise<T> | undefined
     try {
       const reply = work(this.connection)
-      this.answeredDirectly = !(reply instanceof Promise)
+      this.answeredDirectly = typeof (reply as Promise<T> | undefined)?.then !== 'function'
       pending = Promise.resolve(reply)
       this.#calls.add(pending)
       const answer = await pending

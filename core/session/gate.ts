@@ -91,5 +91,8 @@ function isNext(level: Level, top: Level, traffic: Traffic): boolean {
 }
 
 function busy(): ProvisoError {
-  return new ProvisoError('SESSION_BUSY', "Another transaction's callback has this session: edit inside it, or after it")
+  return new ProvisoError(
+    'SESSION_BUSY',
+    "Another transaction's callback has this session: edit inside it, or after it",
+  )
 }

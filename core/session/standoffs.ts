@@ -46,7 +46,10 @@ export class StreamStandoff {
       if (operation === 'upkeep' || operation === 'finish' || (operation === 'abort' && level.depth > 0)) {
         this.#close(call)
       } else if (operation === 'abort') settle(new ProvisoError('NO_TRANSACTION', 'There is no transaction to abort'))
-      else settle(new ProvisoError('SESSION_BUSY', 'A stream is open on this session: read it to its end or leave its loop'))
+      else
+        settle(
+          new ProvisoError('SESSION_BUSY', 'A stream is open on this session: read it to its end or leave its loop'),
+        )
     }
   }
 

@@ -28,5 +28,7 @@ export function isRepeatable({ effect, operation }: Statement, outline: string, 
 export function subjectOf({ text, values }: Statement, outline: string): string | undefined {
   const name = PLAIN.exec(outline)?.[1]
   if (name) return name
-  return outline.includes('@') || values.some((value) => typeof value !== 'string') ? undefined : [text, ...values].join('\0')
+  return outline.includes('@') || values.some((value) => typeof value !== 'string')
+    ? undefined
+    : [text, ...values].join('\0')
 }

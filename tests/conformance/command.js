@@ -8,7 +8,7 @@ export const DUCKDB = 'dist/examples/duckdb/index.js'
 
 /** Resolves to `{ code, stdout, stderr }`, and has the process as `child`. */
 export function proviso(args, env) {
-  const child = spawn(process.execPath, ['dist/conformance/cli/main.js', ...args], {
+  const child = spawn(process.execPath, ['dist/cli/main.js', ...args], {
     cwd: ROOT,
     env: { ...process.env, ...env },
   })

@@ -14,7 +14,7 @@ function run(program, args, env) {
   })
 }
 
-const recover = (args, env) => run('conformance/cli/main', ['recover', ...args], env)
+const recover = (args, env) => run('cli/main', ['recover', ...args], env)
 
 global('proviso recover shows what it would do, does it, and then finds nothing', async (t, fixture) => {
   const { name, urls, prepared, outcomes, agreed } = fixture

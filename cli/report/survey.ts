@@ -1,6 +1,6 @@
 import type { Capabilities } from 'proviso'
+import type { Finding } from 'proviso/conformance'
 import type { ServerInfo } from 'proviso/provider'
-import type { Finding } from '../finding.js'
 
 /** All that the kit found on one connection. It says nothing of where that leads, so it can be published. */
 export interface Survey {

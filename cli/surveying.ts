@@ -1,9 +1,8 @@
 // What `matrix` and `verify` share: running the kit on connections from the command line.
-import { type Finding, untested } from '../finding.js'
-import { type Kit, openKit } from '../kit.js'
-import { type Survey, titleOf, withStatus } from '../report/survey.js'
+import { type Check, type Finding, type Kit, openKit } from 'proviso/conformance'
 import { EXIT, UsageError } from './command.js'
 import { connectionOf, loadProvider, providerFor } from './connections.js'
+import { type Survey, titleOf, withStatus } from './report/survey.js'
 import { interruptibly, progress } from './terminal.js'
 
 export interface Subject {
@@ -57,9 +56,14 @@ async function survey(kit: Kit, { declaredOnly }: Subject): Promise<Survey> {
     progress(`${titleOf(kit)}  ${index + 1}/${checks.length}  ${check.name}`)
     // A lone check is that of an unsound declaration, which needs no more than the connection.
     const skipped = declaredOnly && checks.length > 1
-    findings.push(skipped ? untested(check, 'only the declaration was read') : await check.examine())
+    findings.push(skipped ? untested(check) : await check.examine())
   }
   return { provider, server, capabilities, declaredOnly, findings }
+}
+
+function untested({ name, declared }: Check): Finding {
+  const reason = 'only the declaration was read'
+  return { name, declared, status: 'not-tested', reason, statements: [], message: `not tested: ${reason}` }
 }
 
 async function closeAll(kits: readonly Kit[]): Promise<void> {

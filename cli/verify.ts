@@ -1,7 +1,7 @@
-import type { Survey } from '../report/survey.js'
-import { verdictText } from '../report/text.js'
 import { type Command, parse, UsageError } from './command.js'
 import { CONNECTION_HELP } from './connections.js'
+import type { Survey } from './report/survey.js'
+import { verdictText } from './report/text.js'
 import { formatOf, surveyAndPrint } from './surveying.js'
 import { screen } from './terminal.js'
 

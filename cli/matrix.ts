@@ -1,9 +1,9 @@
-import { matrixHtml } from '../report/html.js'
-import { matrixMarkdown } from '../report/markdown.js'
-import type { Survey } from '../report/survey.js'
-import { matrixText } from '../report/text.js'
 import { type Command, parse } from './command.js'
 import { CONNECTION_HELP } from './connections.js'
+import { matrixHtml } from './report/html.js'
+import { matrixMarkdown } from './report/markdown.js'
+import type { Survey } from './report/survey.js'
+import { matrixText } from './report/text.js'
 import { formatOf, surveyAndPrint } from './surveying.js'
 import { screen } from './terminal.js'
 

@@ -1,8 +1,6 @@
 // The matrix as tables of cells, which each format then draws.
-import { RUNS } from '../capabilities/ddl.js'
-import type { Finding } from '../finding.js'
-import { anomalyName, LEVELS } from '../isolation/levels.js'
-import { ANOMALIES } from '../isolation/scenarios.js'
+import type { IsolationLevel } from 'proviso'
+import type { Finding } from 'proviso/conformance'
 import { releaseOf, type Survey, withStatus } from './survey.js'
 
 export interface Cell {
@@ -25,6 +23,9 @@ export interface Table {
 
 const ABSENT: Cell = { text: '–', tone: 'faint' }
 const SHORT = 20
+const LEVELS: IsolationLevel[] = ['read-uncommitted', 'read-committed', 'repeatable-read', 'snapshot', 'serializable']
+/** What the kit observes of DDL that has no effect which SQL can see undone. */
+const RUNS = 'runs, and does not commit'
 
 export const headingOf = ({ server, declaredOnly }: Survey): [string, string] => [
   server.product,
@@ -83,7 +84,7 @@ export function tablesOf(surveys: readonly Survey[]): Table[] {
       title: 'Isolation anomalies',
       rows: LEVELS.filter((level) => under(level).length > 0).flatMap((level) => [
         { label: level },
-        ...ANOMALIES.map((anomaly) => row(anomaly, anomalyName(level, anomaly), anomalyCell)),
+        ...under(level).map((name) => row(name.slice(`${level}: `.length), name, anomalyCell)),
       ]),
       legend: [
         ['occurs', 'it happened; with ✗, at a level whose name forbids it'],

@@ -1,4 +1,4 @@
-import type { Finding } from '../finding.js'
+import type { Finding } from 'proviso/conformance'
 import { type Survey, tally, titleOf, withStatus } from './survey.js'
 import { type Cell, headingOf, type Table, tablesOf } from './tables.js'
 

@@ -1,4 +1,4 @@
-import type { Screen } from '../report/text.js'
+import type { Screen } from './report/text.js'
 
 const SIGNALS = { SIGHUP: 129, SIGINT: 130, SIGTERM: 143 } as const
 
