@@ -15,9 +15,8 @@ export function closeSession(session: SessionCore, reason: ProvisoError): Promis
     if (root?.state === 'prepared') await detach(session)
     else if (root) {
       levels.fail(reason)
-      const open = stack.levels()
+      for (const level of stack.levels()) level.abandon(repeated(reason))
       breach = await abortLevel(session, root)
-      for (const level of open) level.abandon(repeated(reason))
     }
     session.source.shutdown.forget(session)
     await session.release()

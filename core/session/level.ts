@@ -30,8 +30,8 @@ export interface End {
   readonly retain: boolean
 }
 
-/** `void` is a level whose begin failed. */
-type Phase = 'starting' | 'open' | 'ending' | 'prepared' | 'expired' | 'closed' | 'void'
+/** `void` is a level whose begin failed, and `detached` a prepared one that its session has left to others. */
+type Phase = 'starting' | 'open' | 'ending' | 'prepared' | 'expired' | 'closed' | 'void' | 'detached'
 
 const NO_ENDS: readonly End[] = []
 
@@ -90,7 +90,8 @@ export class Level {
 
   /** What the application is told. */
   get state(): TransactionState {
-    return this.#outcome ?? (this.#phase === 'prepared' ? 'prepared' : this.#failure ? 'failed' : 'active')
+    const prepared = this.#phase === 'prepared' || this.#phase === 'detached'
+    return this.#outcome ?? (prepared ? 'prepared' : this.#failure ? 'failed' : 'active')
   }
 
   get outcome(): Outcome | undefined {
@@ -116,7 +117,7 @@ export class Level {
   }
 
   get closed(): boolean {
-    return this.#phase === 'closed' || this.#phase === 'void'
+    return this.#phase === 'closed' || this.#phase === 'void' || this.#phase === 'detached'
   }
 
   /** Whether a commit or abort has been called that will close it. */
@@ -145,7 +146,7 @@ export class Level {
   /** Where it stands for the call that has this place in the session's order. */
   stateFor(order: number): LevelState {
     const phase = this.#phase
-    if (phase === 'closed' || phase === 'void' || order < this.#since) return 'closed'
+    if (phase === 'closed' || phase === 'void' || phase === 'detached' || order < this.#since) return 'closed'
     if (this.#outcome) return 'ended'
     if (phase !== 'open') return phase
     for (const end of this.#ends) if (!end.retain && end.order < order) return 'ending'
@@ -159,7 +160,7 @@ export class Level {
 
   /** Whether a call that has passed the gate may still send statements in it. */
   get usable(): boolean {
-    return !this.#failure && !this.#outcome && this.#phase !== 'prepared' && this.#phase !== 'closed'
+    return !this.#failure && !this.#outcome && this.#phase !== 'prepared' && !this.closed
   }
 
   /** The error for a call that it does not take. It is a new one each time, so that it has its caller's stack. */
@@ -254,7 +255,9 @@ export class Level {
   }
 
   close(): void {
-    this.#phase = 'closed'
+    this.#phase = this.state === 'prepared' ? 'detached' : 'closed'
+    // The listener's promise holds the async context that the level was begun in, and so every level before it.
+    this.#onAbandon = undefined
   }
 
   /** Closes a level whose begin failed. The calls that were made for it get `failure`. */

@@ -91,6 +91,11 @@ export const syntax: Syntax = {
   letters: '@#',
   batch,
 
+  // Among other statements, SET may belong to an UPDATE or a foreign key. NOCOUNT is the provider's own to set.
+  settings: {
+    made: /(?:^| )(?:USE (?!HINT |PLAN )|SET (?!(?:NOCOUNT|NULL|DEFAULT) )\w+ (?![=.] |\S = ))/,
+    repeatable: /^(?!.* (?:\(|@\S+) )/,
+  },
   rules: [
     [/^SAVE |^SET (?:\w+ , ){0,99}(?:IMPLICIT_TRANSACTIONS|ANSI_DEFAULTS|REMOTE_PROC_TRANSACTIONS) /, 'control'],
     [/^(?:BEGIN (?:DIALOG|CONVERSATION)|END CONVERSATION|WAITFOR \() /, 'opaque'],

@@ -123,6 +123,11 @@ export function syntax({ mariadb, version, backslashEscapes, ansiQuotes }: Synta
     routine: ROUTINE,
     block: pattern(`^(?:BEGIN NOT ATOMIC|${COMPOUND}) `),
 
+    settings: {
+      made: /^(?:USE |SET (?!(?:GLOBAL|PERSIST|PERSIST_ONLY|PASSWORD|STATEMENT|DEFAULT ROLE|@@GLOBAL) (?!.* , ))(?!STATEMENT ))/,
+      repeatable:
+        /^(?!.* (?:(?:@@)?(?:GLOBAL|PERSIST\w*)|(?<!CONCAT |REPLACE )\(|@@(?:LAST_INSERT_ID|IDENTITY|TIMESTAMP)|CURRENT_\w+|LOCALTIME\w*|UTC_\w+|VALUE FOR) )/,
+    },
     rules: RULES,
     marks: MARKS,
     readOnlyFunctions: pattern('^(?:', READ_ONLY_FUNCTIONS.trim().replace(/\s+/g, '|'), ')$'),

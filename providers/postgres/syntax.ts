@@ -43,6 +43,10 @@ export const syntax: Syntax = {
   // In PL/pgSQL: an option, declarations, a label, the start of the handlers, an assignment.
   filler: /^(?:# \S+ \S+ |DECLARE(?= ).*? (?=BEGIN |$)|< < \S+ > > |EXCEPTION |[^ ;]+ (?::=|=|\.|\[) [^;]*)/,
 
+  settings: {
+    made: /^(?:SET|RESET|DISCARD ALL) | "?SET_CONFIG \( /,
+    repeatable: /^(?:SET |RESET |DISCARD |SELECT (?!.* (?:FROM|SELECT|CURRENT_\w+|LOCALTIME\w*|(?<!SET_CONFIG )\() ))/,
+  },
   rules: [
     // Despite the word SESSION, each of these changes the transaction that is open.
     [/^SET (?:SESSION|LOCAL) TRANSACTION (?!\. )/, 'control'],

@@ -18,6 +18,11 @@ export const syntax: Syntax = {
   routine:
     /^(?:EXPLAIN (?:QUERY PLAN )?)?CREATE (?:TEMP |TEMPORARY )?TRIGGER [^;]*? (?=BEGIN (?:SELECT|VALUES|WITH|INSERT|REPLACE|UPDATE|DELETE) )/,
 
+  // The journal mode and the like stay with the file.
+  settings: {
+    made: /^(?:PRAGMA (?!(?:\S+ \. )?"?(?:JOURNAL_MODE|AUTO_VACUUM|DEFAULT_CACHE_SIZE|PAGE_SIZE) )|ATTACH |DETACH )/,
+    repeatable: /^/,
+  },
   rules: [
     // Inside a transaction these fail, or are ignored in silence.
     [
