@@ -8,6 +8,7 @@ import type { Driver, DriverError } from './protocol/driver.js'
 import { symptomOf, unfitDriver } from './protocol/fitness.js'
 import { Wire } from './protocol/wire.js'
 import type { Settings } from './settings.js'
+import { Schema } from './statements.js'
 
 const FLAGS = [
   // A write counts the rows that it matched, and a procedure returns its OUT parameters.
@@ -19,9 +20,13 @@ const FLAGS = [
   '-CLIENT_QUERY_ATTRIBUTES',
 ]
 
+/** CLIENT_DEPRECATE_EOF, for which the driver has no name. Only with it does MySQL say that a query changed the session. */
+const SUMMARIES = 1 << 24
+
 export function connectorFor(driver: Driver, settings: Settings): Connector {
   // A cancel logs in with the newest password, as the one that its connection used may have been a token that expired.
   let newest: string | undefined
+  const schema = new Schema()
 
   async function connect({ password, timeout: allowed }: ConnectOptions): Promise<Connection> {
     const timeout = Math.min(allowed, settings.connectTimeout, 2 ** 31 - 1)
@@ -31,7 +36,7 @@ export function connectorFor(driver: Driver, settings: Settings): Connector {
     try {
       newest = password
       const dialer: Dialer = { timeout, dial: (onSocket) => dial(driver, settings, newest, timeout, onSocket) }
-      return new MysqlConnection(await assemble(wire, settings, dialer))
+      return new MysqlConnection(await assemble(wire, settings, dialer, schema))
     } catch (error) {
       wire.close()
       const { code, cause } = error as ProvisoError
@@ -57,6 +62,8 @@ async function dial(
       const connection = driver.createConnection({ ...config, ssl })
       const socket = connection.stream
       onSocket?.(socket)
+      const login = connection._command ?? {}
+      if (login.clientFlags !== undefined) login.clientFlags |= SUMMARIES
       // The driver tells TLS no address, so the certificate would be checked against the name "localhost".
       if (ssl && isIP(settings.host ?? '')) Object.assign(socket, { _host: settings.host })
       connection.on('error', (error) => {
@@ -65,7 +72,8 @@ async function dial(
       })
       connection.on('connect', () => {
         const symptom = symptomOf(connection, Boolean(ssl))
-        if (!symptom) return resolve(new Wire(connection, settings.pipelining))
+        const summaries = ((login.clientFlags ?? 0) & SUMMARIES) !== 0
+        if (!symptom) return resolve(new Wire(connection, { pipelining: settings.pipelining, summaries }))
         socket.destroy()
         reject(unfitDriver(symptom))
       })

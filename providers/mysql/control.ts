@@ -1,9 +1,10 @@
 // The commands that start and end a transaction.
 import type { BeginOptions, ProvisoError } from 'proviso/provider'
-import { firstError, unsent, withCode } from './errors.js'
+import { connectionLost, firstError, unsent, withCode } from './errors.js'
 import { quote } from './names.js'
 import type { Parts } from './parts.js'
 import { type Query, query } from './protocol/query.js'
+import type { Wire } from './protocol/wire.js'
 import { incompleteRollback, keptWork, rollBack, SHOW_WARNINGS } from './rollback.js'
 import { xa } from './xa.js'
 
@@ -58,7 +59,16 @@ export async function commit(parts: Parts): Promise<void> {
   transaction.expect('active', 'commit')
   if (xid !== undefined) await decide(parts, [xa('END', xid), `${xa('COMMIT', xid)} ONE PHASE`])
   else if (transaction.used || wire.lost) await decide(parts, [COMMIT])
+  confirmEnded(wire)
   transaction.end()
+}
+
+/** An answer that still shows a transaction is not that of a commit, and what became of the real one is not known. */
+export function confirmEnded(wire: Wire): void {
+  if (!wire.inTransaction) return
+  const cause = new Error('the server answered the commit, and still shows an open transaction')
+  wire.close(cause)
+  throw connectionLost(cause)
 }
 
 /** Sends a commit or a prepare. Nothing travels before it: it would go ahead even if that failed. */

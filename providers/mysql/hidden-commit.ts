@@ -1,5 +1,5 @@
 import type { ProvisoError } from 'proviso/provider'
-import { activityBetween, readCounters } from './activity.js'
+import { type Activity, activityBetween, readCounters } from './activity.js'
 import { firstError } from './errors.js'
 import type { Marker } from './marker.js'
 import type { Parts } from './parts.js'
@@ -8,6 +8,7 @@ import type { Wire } from './protocol/wire.js'
 import { keptWork, listsKeptWork, rollBack, SHOW_WARNINGS } from './rollback.js'
 import type { Server } from './server.js'
 import { TRACK_CHANGES } from './session.js'
+import { xa } from './xa.js'
 
 const SAVEPOINT = 'SAVEPOINT proviso_watch'
 
@@ -29,7 +30,7 @@ export interface Ending {
 export class Watch {
   readonly #wire: Wire
   readonly #server: Server
-  readonly #inXa: boolean
+  readonly #xid: string | undefined
   readonly #mark: ReturnType<Marker['next']>
   readonly #counters = readCounters()
   #incomplete = false
@@ -37,9 +38,9 @@ export class Watch {
   constructor({ wire, server, transaction, marker }: Parts) {
     this.#wire = wire
     this.#server = server
-    this.#inXa = transaction.xid !== undefined
+    this.#xid = transaction.xid
     // MySQL refuses temporary tables in an XA transaction.
-    this.#mark = this.#inXa ? undefined : marker.next()
+    this.#mark = this.#xid === undefined ? marker.next() : undefined
   }
 
   async before(): Promise<void> {
@@ -53,31 +54,55 @@ export class Watch {
     this.#incomplete = keptWork(rehearsal, warnings)
   }
 
-  /** Returns nothing if the transaction is still open. */
-  async after(statement: Query): Promise<Ending | undefined> {
+  /** Returns nothing if the transaction is still open. With `undo`, what the statement wrote is then rolled back. */
+  async after(statement: Query, undo: boolean): Promise<Ending | undefined> {
     const warnings = query(SHOW_WARNINGS)
+    const undoing = undo ? [query(`ROLLBACK TO ${SAVEPOINT}`), query(SHOW_WARNINGS)] : []
     const release = query(`RELEASE ${SAVEPOINT}`)
-    await this.#wire.send([warnings, release])
-    if (!release.error) return undefined
+    await this.#wire.send([warnings, ...undoing, release])
+    if (!release.error) return undo ? this.#undone(undoing[0] as Query, undoing[1] as Query) : undefined
     this.#incomplete ||= listsKeptWork(warnings)
     const outcome = await this.#outcome([statement, warnings])
-    const error = firstError([warnings, release])
+    const error = firstError([warnings, ...undoing, release])
     return { outcome, incomplete: this.#incomplete, conflict: error?.retryable ? error : undefined }
   }
 
+  /** A failed procedure that cannot be undone alone fails the transaction, whose rollback will say what stays. */
+  async #undone(rollback: Query, warnings: Query): Promise<Ending | undefined> {
+    const failure = { outcome: 'rolled-back', incomplete: false } as const
+    if (rollback.error) return failure
+    if (!keptWork(rollback, warnings)) return undefined
+    // The warning may be about earlier work.
+    return (await this.#activity()).changedRows ? failure : undefined
+  }
+
+  async #activity(): Promise<Activity> {
+    const counters = readCounters()
+    await this.#wire.send([counters])
+    return activityBetween(this.#counters, counters)
+  }
+
+  /** The server lets nothing but an XA statement commit an XA transaction. */
+  async #outcomeInXa(xid: string): Promise<Ending['outcome']> {
+    const { xa: ranXa, count } = await this.#activity()
+    if (!Number.isNaN(count('Com_xa_start'))) return ranXa ? 'unknown' : 'rolled-back'
+    // After a deadlock MySQL refuses to show its counters until the transaction is rolled back.
+    if (await rollBack(this.#wire, [xa('ROLLBACK', xid)])) this.#incomplete = true
+    const later = await this.#activity()
+    return later.count('Com_xa_end') === 0 && later.count('Com_xa_rollback') === 1 ? 'rolled-back' : 'unknown'
+  }
+
   async #outcome(replies: Query[]): Promise<Ending['outcome']> {
+    if (this.#xid !== undefined) return this.#outcomeInXa(this.#xid)
     const counters = readCounters()
     // Only a reply that is flagged as a change lists the variables set since the last list, so this SET asks for one.
     const changes = query(`SET ${TRACK_CHANGES}`)
     await this.#wire.send([counters, changes])
-    const { wrote, committed, set, rolledBack, xa } = activityBetween(this.#counters, counters)
-    // The server lets nothing but an XA statement commit an XA transaction.
-    if (this.#inXa) return xa ? 'unknown' : 'rolled-back'
-
+    const { wrote, committed, set, rolledBack } = activityBetween(this.#counters, counters)
     const stands = await this.#markStands()
     if (stands) return 'committed'
     if (stands === false) {
-      const tracked = [...replies, changes].some(({ remarks }) => remarks.includes('autocommit'))
+      const tracked = [...replies, counters, changes].some(({ remarks }) => remarks.includes('autocommit'))
       const setAutocommit = set && (tracked || !this.#server.tracksSession || this.#wire.autocommit)
       return wrote && (committed || setAutocommit) ? 'unknown' : 'rolled-back'
     }

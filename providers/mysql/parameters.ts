@@ -8,8 +8,8 @@ const UNSIGNED = 0x8000
 const PREAMBLE = HEADER + 10
 const TWO_TO_32 = 2 ** 32
 
-/** The packet that runs a prepared statement with these values. */
-export function executePacket(id: number, values: readonly unknown[]): Buffer {
+/** The packet that runs a prepared statement with these values. With `cursor`, the server keeps a query's rows. */
+export function executePacket(id: number, values: readonly unknown[], cursor = false): Buffer {
   const count = values.length
   const types = count === 0 ? PREAMBLE : PREAMBLE + ((count + 7) >> 3) + 1
   const packet = new Writer(types + 2 * count, count * 12)
@@ -23,6 +23,7 @@ export function executePacket(id: number, values: readonly unknown[]): Buffer {
   const buffer = packet.finish()
   buffer[HEADER] = Command.execute
   buffer.writeUInt32LE(id, HEADER + 1)
+  buffer[HEADER + 5] = Number(cursor)
   buffer[HEADER + 6] = 1
   // Says that the types follow.
   if (count > 0) buffer[types - 1] = 1
@@ -47,10 +48,11 @@ class Writer {
     if (value === null) return Type.null
     if (typeof value === 'boolean') return this.#integer(Number(value))
     if (typeof value === 'bigint') return this.#bigint(value)
-    // Unlike instanceof, these know the values of another realm, such as a test runner's.
-    if (isDate(value)) return this.#date(value)
+    // Unlike instanceof, these know the values of another realm, such as a test runner's. A copy has none of a
+    // subclass's methods.
+    if (isDate(value)) return this.#date(new Date(value))
     if (isUint8Array(value)) return this.#bytes(value)
-    return this.#text(jsonOf(value), Type.varString)
+    return this.#text(jsonText(value), Type.varString)
   }
 
   finish(): Buffer {
@@ -130,7 +132,7 @@ class Writer {
   }
 }
 
-function jsonOf(value: unknown): string {
+function jsonText(value: unknown): string {
   try {
     return JSON.stringify(value)
   } catch (cause) {

@@ -4,7 +4,7 @@ import type { Wire } from './protocol/wire.js'
 import { identify, type Server } from './server.js'
 import { Session } from './session.js'
 import type { Settings } from './settings.js'
-import { Statements } from './statements.js'
+import { type Schema, Statements } from './statements.js'
 import { Transaction } from './transaction.js'
 
 /** What one connection is made of. */
@@ -14,12 +14,13 @@ export interface Parts {
   readonly session: Session
   readonly transaction: Transaction
   readonly marker: Marker
+  readonly schema: Schema
   readonly statements: Statements
   readonly canceller: Canceller
 }
 
 /** Sets up a connection that has just logged in. */
-export async function assemble(wire: Wire, settings: Settings, dialer: Dialer): Promise<Parts> {
+export async function assemble(wire: Wire, settings: Settings, dialer: Dialer, schema: Schema): Promise<Parts> {
   const server = await identify(wire)
   const session = new Session(wire, server, settings.collation)
   await session.setUp()
@@ -29,7 +30,8 @@ export async function assemble(wire: Wire, settings: Settings, dialer: Dialer): 
     session,
     transaction: new Transaction(wire, server, session),
     marker: new Marker(server),
-    statements: new Statements(wire, server, settings.maxPreparedStatements),
+    schema,
+    statements: new Statements({ wire, session, schema }, settings.maxPreparedStatements),
     canceller: new Canceller(wire, server, dialer),
   }
 }

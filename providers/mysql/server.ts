@@ -21,6 +21,8 @@ export interface Server {
   readonly tracksSession: boolean
   /** They can also name each commit, which would look like such a change. */
   readonly tracksCommits: boolean
+  /** A prepared statement's parameters keep their types from one run to the next. */
+  readonly keepsTypes: boolean
   readonly isolationVariable: string
   readonly maxPacket: number
 }
@@ -53,9 +55,9 @@ export async function identify(wire: Wire): Promise<Server> {
   const variables = new Map(request.rows.map((row) => [row.Variable_name, String(row.Value ?? '')]))
   const text = (name: string) => variables.get(name) ?? ''
   const on = (name: string) => text(name) === 'ON'
+  const release = { mariadb: /mariadb/i.test(text('version')), version: text('version').replace(/[^\d.].*/, '') }
   return {
-    mariadb: /mariadb/i.test(text('version')),
-    version: text('version').replace(/[^\d.].*/, ''),
+    ...release,
     identity: `${text('hostname')} ${text('port')} ${text('server_id')}`,
     galera: on('wsrep_on'),
     rollsBackOnTimeout: on('innodb_rollback_on_timeout'),
@@ -64,12 +66,13 @@ export async function identify(wire: Wire): Promise<Server> {
     hasInitConnect: text('init_connect') !== '',
     tracksSession: variables.has('session_track_state_change'),
     tracksCommits: variables.has('session_track_gtids'),
+    keepsTypes: !release.mariadb && isAtLeast(release, '', '8.0.22'),
     isolationVariable: variables.has('transaction_isolation') ? 'transaction_isolation' : 'tx_isolation',
     maxPacket: Number(text('max_allowed_packet')) || Number.POSITIVE_INFINITY,
   }
 }
 
 /** Whether the server is at least this version of MariaDB, or that one of MySQL. */
-export function isAtLeast(server: Server, mariadb: string, mysql: string): boolean {
+export function isAtLeast(server: Pick<Server, 'mariadb' | 'version'>, mariadb: string, mysql: string): boolean {
   return server.version.localeCompare(server.mariadb ? mariadb : mysql, 'en', { numeric: true }) >= 0
 }

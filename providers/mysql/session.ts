@@ -13,10 +13,6 @@ const UTC = "'+00:00'"
 /** The longest timeout that the server takes, in seconds. */
 const YEAR = 31_536_000
 
-// Text is always sent and read as UTF-8, so a SET NAMES could only corrupt it.
-const KEEP_UTF8 = `SET character_set_client = utf8mb4, character_set_results = utf8mb4, collation_connection =
-  IF(@@character_set_connection = 'utf8mb4', @@collation_connection, 'utf8mb4_general_ci')`
-
 export const TRACK_CHANGES = 'session_track_state_change = ON'
 
 /** What a statement needs of the session. */
@@ -48,11 +44,12 @@ export class Session {
   database: string | null = null
   role: unknown
   sqlMode = ''
-  /** Everything that decides how the server understands a statement's text. */
-  context = ''
+  /** Counts the times that the settings may have changed. Any of them could decide what a statement's text means. */
+  version = 0
   readonly #wire: Wire
   readonly #server: Server
   readonly #collation: string | undefined
+  #collationInUse = ''
   #own = {} as Variables
   #current: Variables | undefined
   /** One number for the needs that are met now, so that they are quick to compare. Undefined if that is not known. */
@@ -90,7 +87,14 @@ export class Session {
   }
 
   async refresh(): Promise<void> {
-    const found = await this.#read([query(KEEP_UTF8)])
+    // Text is always sent and read as UTF-8, so another character set could only corrupt it. Nothing but SET NAMES gives
+    // MariaDB's parameters the connection's collation.
+    const names = (collation: string) => query(`SET NAMES utf8mb4 COLLATE ${collation}`)
+    const chosen = query('SELECT CAST(@@collation_connection AS BINARY) AS c LIMIT 1')
+    let found = await this.#read([chosen, names(this.#collationInUse)])
+    const collation = String(Object.values(chosen.rows[0] ?? {})[0])
+    if (collation !== this.#collationInUse && /^utf8mb4_\w+$/.test(collation))
+      found = await this.#read([names(collation)])
     // A value that is still the borrowed one is not the session's own.
     const changed = BORROWED.filter((name) => this.#current && this.#current[name] !== found[name])
     this.#own = { ...this.#own, ...Object.fromEntries(changed.map((name) => [name, found[name]])) }
@@ -145,7 +149,8 @@ export class Session {
     this.database = row.d as string | null
     this.role = row.r
     this.sqlMode = String(row.m ?? '')
-    this.context = JSON.stringify([row.d, row.m, row.c])
+    this.#collationInUse = String(row.c)
+    this.version++
     this.stale = false
     this.#loan = undefined
     const variables = Object.fromEntries(BORROWED.map((name) => [name, String(row[name])])) as Variables

@@ -1,92 +1,138 @@
-import { isDate } from 'node:util/types'
 import { Lru, type Statement } from 'proviso/provider'
+import { isAmbiguous } from './bits.js'
+import { type Expectation, expectationOf, kindsOf } from './kinds.js'
+import { Type } from './protocol/constants.js'
+import type { Field } from './protocol/field.js'
 import type { Prepare } from './protocol/prepare.js'
 import type { Shape } from './protocol/shape.js'
 import type { Wire } from './protocol/wire.js'
-import { isAtLeast, type Server } from './server.js'
+import type { Session } from './session.js'
+import { isSingle, verbOf } from './verbs.js'
 
 /** A text longer than this, such as an insert of hundreds of rows, can take megabytes on the server. */
 const LONG_TEXT = 4096
 const LONG_TEXTS_KEPT = 8
 
-// A comment that begins with ! or M! is run, so it is not skipped.
-const COMMENT_OR_WORD = /\s*(?:\/\*(?!M?!)[\s\S]*?\*\/|(?:--|#)[^\n]*|\(|(\w+))/y
+/** Counts the changes that a data source has made to the schema, on any of its connections. */
+export class Schema {
+  #version = 0
+
+  get version(): number {
+    return this.#version
+  }
+
+  changed(): void {
+    this.#version++
+  }
+}
 
 /** What is known of a text on one connection. */
 export interface Prepared {
+  readonly key: string
   /** Undefined if the server cannot prepare it, so that it must be sent as text. */
   readonly id: number | undefined
   readonly parameters: number
-  readonly returnsTimestamp: boolean
+  /** Where parameters keep their types: those that they began with, and the kinds of the values that it is for. */
+  readonly expected: readonly Expectation[]
+  readonly kinds: string
   /** It is an INSERT or a REPLACE. */
   readonly inserts: boolean
   /** It is a query. The stored functions that it calls can neither end a transaction nor return results. */
   readonly selects: boolean
-  /** Where parameters keep their types: 1 for each that has been given a number or a date. */
-  readonly typed: Uint8Array | undefined
+  /** It may run several statements, as a procedure does. */
+  readonly compound: boolean
+  /** It returns a TIMESTAMP, which the server renders in the session's time zone. */
+  readonly returnsTimestamp: boolean
+  /** It returns a BIT that could be misread, unless its rows come from a cursor. */
+  readonly needsCursor: boolean
   shape: Shape | undefined
 }
 
-/** A connection's prepared statements. There are few, because the server has one limit for all of its clients. */
+interface Owners {
+  readonly wire: Wire
+  readonly session: Session
+  readonly schema: Schema
+}
+
+/**
+ * A connection's prepared statements. There are few, because the server has one limit for all of its clients. Each
+ * keeps something of the settings and the schema that it was prepared in, so a change to either drops them all.
+ */
 export class Statements {
-  readonly #wire: Wire
+  readonly #owners: Owners
   readonly #short: Lru<string, Prepared>
   readonly #long: Lru<string, Prepared>
   readonly #ids = new Set<number>()
-  readonly #keepsTypes: boolean
-  #context = ''
+  #version = 0
 
-  constructor(wire: Wire, server: Server, capacity: number) {
-    this.#wire = wire
-    this.#keepsTypes = !server.mariadb && isAtLeast(server, '', '8.0.22')
+  constructor(owners: Owners, capacity: number) {
+    this.#owners = owners
     this.#short = new Lru(capacity, (prepared) => this.#free(prepared))
     this.#long = new Lru(Math.min(capacity, LONG_TEXTS_KEPT), (prepared) => this.#free(prepared))
   }
 
-  /** A statement keeps the database and SQL mode that it was prepared in, so it is of no use in another `context`. */
-  get({ text, values }: Statement, context: string): Prepared | undefined {
-    if (context !== this.#context) {
+  get({ text, values }: Statement): Prepared | undefined {
+    // Both only rise, so their sum changes whenever either does.
+    const version = this.#owners.session.version + this.#owners.schema.version
+    if (version !== this.#version) {
       this.clear()
-      this.#context = context
+      this.#version = version
     }
-    const prepared = this.#cacheFor(text).get(text)
-    if (!prepared?.typed || noteTypes(prepared.typed, values)) return prepared
-    this.delete(text)
-    return undefined
+    const cache = this.#cacheFor(text)
+    const first = cache.get(text)
+    if (!first?.expected.length) return first
+    const kinds = kindsOf(values, first.expected)
+    return first.kinds === kinds ? first : cache.get(variantKey(text, kinds))
   }
 
-  add({ text, values }: Statement, { error, id, parameters, returnsTimestamp }: Prepare): Prepared {
-    const verb = firstWord(text).toLowerCase()
-    const inserts = verb === 'insert' || verb === 'replace'
+  add({ text, values, effect }: Statement, { error, id, parameters, parameterFields, fields }: Prepare): Prepared {
+    const { verb } = verbOf(text)
     const selects = verb === 'select' || verb === 'with'
-    const typed = this.#keepsTypes ? new Uint8Array(values.length) : undefined
-    if (typed) noteTypes(typed, values)
+    const cache = this.#cacheFor(text)
+    const expected = parameterFields.map(expectationOf)
+    const kinds = expected.length > 0 ? kindsOf(values, expected) : ''
     const prepared = {
+      key: cache.get(text) ? variantKey(text, kinds) : text,
       id: error ? undefined : id,
       parameters,
-      returnsTimestamp,
-      inserts,
+      expected,
+      kinds,
+      inserts: verb === 'insert' || verb === 'replace',
       selects,
-      typed,
+      compound: effect === 'opaque' && !isSingle(text),
+      ...this.#traitsOf(fields, selects),
       shape: undefined,
     }
     if (!error) this.#ids.add(id)
-    this.#cacheFor(text).set(text, prepared)
+    cache.set(prepared.key, prepared)
     return prepared
   }
 
-  delete(text: string): void {
-    const cache = this.#cacheFor(text)
-    const prepared = cache.get(text)
-    if (prepared) this.#free(prepared)
-    cache.delete(text)
+  /** Whether a result with these columns needed other treatment than the statement got, as another's DDL changed them. */
+  isOutdated(prepared: Prepared, fields: readonly Field[]): boolean {
+    const { returnsTimestamp, needsCursor } = this.#traitsOf(fields, prepared.selects)
+    const zoned = !this.#owners.session.inUtc
+    return (zoned && returnsTimestamp !== prepared.returnsTimestamp) || (needsCursor && !prepared.needsCursor)
+  }
+
+  delete(prepared: Prepared): void {
+    this.#free(prepared)
+    this.#short.delete(prepared.key)
+    this.#long.delete(prepared.key)
   }
 
   clear(): void {
-    for (const id of this.#ids) this.#wire.discard(id)
+    for (const id of this.#ids) this.#owners.wire.discard(id)
     this.#ids.clear()
     this.#short.clear()
     this.#long.clear()
+  }
+
+  #traitsOf(fields: readonly Field[], selects: boolean): Pick<Prepared, 'returnsTimestamp' | 'needsCursor'> {
+    return {
+      returnsTimestamp: fields.some(({ type }) => type === Type.timestamp),
+      needsCursor: selects && fields.some(isAmbiguous),
+    }
   }
 
   #cacheFor(text: string): Lru<string, Prepared> {
@@ -94,27 +140,9 @@ export class Statements {
   }
 
   #free({ id }: Prepared): void {
-    if (id !== undefined && this.#ids.delete(id)) this.#wire.discard(id)
+    if (id !== undefined && this.#ids.delete(id)) this.#owners.wire.discard(id)
   }
 }
 
-/**
- * From 8.0.22, a parameter that MySQL has been given a number or a date for may keep that type, and a later string is
- * cast to it: '5.25' after 5 would arrive as 5. Returns false if that could happen to these values.
- */
-function noteTypes(typed: Uint8Array, values: readonly unknown[]): boolean {
-  for (let i = 0; i < values.length; i++) {
-    const value = values[i]
-    if (value === null) continue
-    const isText = typeof value === 'string' || (typeof value === 'object' && !isDate(value))
-    if (!isText) typed[i] = 1
-    else if (typed[i]) return false
-  }
-  return true
-}
-
-function firstWord(text: string): string {
-  COMMENT_OR_WORD.lastIndex = 0
-  for (let match = COMMENT_OR_WORD.exec(text); match; match = COMMENT_OR_WORD.exec(text)) if (match[1]) return match[1]
-  return ''
-}
+/** Most texts only ever get values of one set of kinds. The first set is kept under the text alone, which is quicker. */
+const variantKey = (text: string, kinds: string) => `\0${kinds}\0${text}`

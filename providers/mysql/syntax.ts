@@ -96,6 +96,8 @@ const READ_ONLY_FUNCTIONS = String.raw`
   UTC_(?:DATE|TIME|TIMESTAMP) UUID UUID_SHORT UUID_TO_BIN VARCHAR VARIANCE VAR_(?:POP|SAMP) VERSION WEEK WEEKDAY
   WEEKOFYEAR YEAR YEARWEEK`
 
+export const BUILT_IN = pattern('^(?:', READ_ONLY_FUNCTIONS.trim().replace(/\s+/g, '|'), ')$')
+
 export function syntax({ mariadb, version, backslashEscapes, ansiQuotes }: SyntaxOptions): Syntax {
   const [major = 0, minor = 0, patch = 0] = version.match(/\d+/g)?.map(Number) ?? []
   const server = major * 10_000 + minor * 100 + patch
@@ -130,6 +132,6 @@ export function syntax({ mariadb, version, backslashEscapes, ansiQuotes }: Synta
     },
     rules: RULES,
     marks: MARKS,
-    readOnlyFunctions: pattern('^(?:', READ_ONLY_FUNCTIONS.trim().replace(/\s+/g, '|'), ')$'),
+    readOnlyFunctions: BUILT_IN,
   }
 }

@@ -93,13 +93,16 @@ export class Transaction {
     throw withCode('IN_DOUBT', cause ? `${message}: ${cause.message}` : message, cause)
   }
 
-  /** Finds out what became of the transaction, as an error has no flags. Returns what to throw. */
-  async failed(error: unknown, mayHaveBegun = false): Promise<unknown> {
+  /**
+   * Finds out what became of the transaction, as an error has no flags. If a statement `ran`, it may also have begun
+   * one, or changed the session. Returns what to throw.
+   */
+  async failed(error: unknown, ran = false): Promise<unknown> {
     if (!(error instanceof ProvisoError) || error.number === undefined || this.#wire.lost) return error
     const open = this.state === 'active'
     try {
       if (this.#misled) return await this.#undo(error)
-      if (!open && !mayHaveBegun) return error
+      if (!open && !ran) return error
       const probe = query(SHOW_WARNINGS)
       await this.#wire.send([probe])
       // Galera tells whatever comes next that another node has aborted the transaction.

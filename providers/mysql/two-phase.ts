@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { ProvisoError } from 'proviso/provider'
-import { decide } from './control.js'
+import { confirmEnded, decide } from './control.js'
 import { serverError } from './errors.js'
 import type { Parts } from './parts.js'
 import { query } from './protocol/query.js'
@@ -60,6 +60,7 @@ export async function resolve(parts: Parts, xid: string, outcome: 'commit' | 'ab
   const { error } = request
   // A branch that wrote nothing is rolled back when its connection ends. Either outcome is then the same.
   if (error && error.errno !== UNKNOWN_XID && error.errno !== ROLLED_BACK) throw serverError(error)
+  if (!error && outcome === 'commit') confirmEnded(wire)
   transaction.end()
   if (outcome === 'abort' && keptWork(request, warnings)) throw incompleteRollback()
   return error?.errno !== UNKNOWN_XID

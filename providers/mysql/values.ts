@@ -1,4 +1,5 @@
-import { integerOf } from 'proviso/provider'
+import { isUtf8 } from 'node:buffer'
+import { integerOf, jsonOf } from 'proviso/provider'
 import { Type } from './protocol/constants.js'
 import type { Packet } from './protocol/driver.js'
 import type { Field } from './protocol/field.js'
@@ -38,6 +39,14 @@ export function binaryReader(field: Field): Reader {
   }
 }
 
+/** MySQL gives an OUT parameter of text the character set of bytes, and only a flag tells them apart. */
+export function outParameterReader(field: Field): Reader {
+  const reader = binaryReader(field)
+  return reader === bytes && field.type >= Type.blob && field.type !== Type.geometry && !field.binaryFlag
+    ? text
+    : reader
+}
+
 /** How to read a column from the rows of a statement that was sent as text. */
 export function textReader(field: Field): Reader {
   switch (field.type) {
@@ -66,9 +75,7 @@ export function textReader(field: Field): Reader {
 function commonReader(field: Field): Reader {
   if (field.json || field.type === Type.json) return json
   if (field.type === Type.newDecimal || field.type === Type.decimal) return ascii
-  if (field.type !== Type.bit) return field.binary ? bytes : text
-  const read = field.binaryFlag ? digits : bits
-  return field.width === 1 ? (packet) => booleanOf(read(packet)) : read
+  return field.binary ? bytes : text
 }
 
 const int8 = (packet: Packet) => packet.readSInt8()
@@ -81,35 +88,41 @@ const int64 = (packet: Packet) => exact(packet.readSInt64())
 const uint64 = (packet: Packet) => exact(packet.readInt64())
 const double = (packet: Packet) => packet.readDouble()
 const ascii = (packet: Packet) => packet.readLengthCodedString('latin1')
-const text = (packet: Packet) => packet.readLengthCodedString('utf8')
 const digits = (packet: Packet) => integerOf(ascii(packet))
-const bits = (packet: Packet) => integerOf(`0x0${packet.readLengthCodedBuffer().toString('hex')}`)
 // A copy, or each small value would keep alive the whole chunk that it arrived in.
 const bytes = (packet: Packet) => Buffer.from(packet.readLengthCodedBuffer())
 
 export const exact = (value: number | string) => (typeof value === 'number' ? value : BigInt(value))
 
 /** A TINYINT(1) can hold other numbers too, and they are not lost. */
-const booleanOf = (value: number | bigint) => (value === 0 ? false : value === 1 ? true : value)
+export const booleanOf = (value: number | bigint) => (value === 0 ? false : value === 1 ? true : value)
+
+/** Text that is not valid UTF-8, such as half of a surrogate pair, stays bytes. */
+function text(packet: Packet): string | Buffer {
+  const start = packet.offset
+  const decoded = packet.readLengthCodedString('utf8')
+  if (!decoded.includes('\uFFFD')) return decoded
+  packet.offset = start
+  const stored = bytes(packet)
+  return isUtf8(stored) ? decoded : stored
+}
+
+const LARGEST_FLOAT = 3.4028234663852886e38
 
 /** The shortest decimal that is the same single-precision number: 0.1, and not 0.10000000149011612. */
 function float(packet: Packet): number {
   const value = packet.readFloat()
-  for (let precision = 6; precision < 9; precision++) {
+  for (let precision = 6; precision <= 9; precision++) {
     const shorter = Number(value.toPrecision(precision))
-    if (Math.fround(shorter) === value) return shorter
+    // The server refuses a number above the largest, even one that would round to it.
+    if (Math.fround(shorter) === value && Math.abs(shorter) <= LARGEST_FLOAT) return shorter
   }
-  return Number(value.toPrecision(9))
+  return value
 }
 
 function json(packet: Packet): unknown {
   const source = text(packet)
-  try {
-    return JSON.parse(source)
-  } catch {
-    // MariaDB stores anything in a JSON column while its checks are off.
-    return source
-  }
+  return typeof source === 'string' ? jsonOf(source) : source
 }
 
 function dateTime(packet: Packet, { decimals, type }: Field): Date | string {

@@ -1,9 +1,24 @@
 /** The bytes before a packet's payload: its length and its sequence number. */
 export const HEADER = 4
 
-export const Command = { initDb: 0x02, query: 0x03, prepare: 0x16, execute: 0x17, close: 0x19, reset: 0x1f } as const
+export const Command = {
+  initDb: 0x02,
+  query: 0x03,
+  prepare: 0x16,
+  execute: 0x17,
+  close: 0x19,
+  fetch: 0x1c,
+  reset: 0x1f,
+} as const
 
-export const Status = { inTransaction: 0x1, autocommit: 0x2, moreResults: 0x8, sessionChanged: 0x4000 } as const
+export const Status = {
+  inTransaction: 0x1,
+  autocommit: 0x2,
+  moreResults: 0x8,
+  cursor: 0x40,
+  outParameters: 0x1000,
+  sessionChanged: 0x4000,
+} as const
 
 export const Type = {
   decimal: 0,
@@ -25,4 +40,5 @@ export const Type = {
   newDecimal: 246,
   blob: 252,
   varString: 253,
+  geometry: 255,
 } as const

@@ -11,13 +11,15 @@ export interface DriverConnection {
   readonly threadId: number
   readonly stream: Socket
   readonly config: { readonly compress: unknown }
+  /** At first, the login. Once the server has greeted, its flags are those that both sides have. */
+  readonly _command?: { clientFlags?: number } | null
   sequenceId: number
   compressedSequenceId: number
   addCommand(command: DriverCommand): void
   writePacket(packet: OutgoingPacket): void
   end(): void
   on(event: 'connect' | 'end', listener: () => void): void
-  on(event: 'error', listener: (error: DriverError) => void): void
+  on(event: 'error' | 'warn', listener: (error: DriverError) => void): void
 }
 
 export interface DriverCommand {
@@ -44,8 +46,11 @@ export interface OutgoingPacket {
 export interface Packet {
   readonly buffer: Buffer
   readonly end: number
+  readonly sequenceId: number
+  /** A payload of 16 MB or more arrives in several packets, which the driver joins. */
+  readonly numPackets: number
   offset: number
-  isEOF(): boolean
+  clone(): Packet
   isError(): boolean
   asError(encoding: 'utf8'): DriverError
   readInt8(): number

@@ -17,7 +17,9 @@ export class Field {
   readonly unsigned: boolean
   /** Holds bytes, and not text. */
   readonly binary: boolean
-  /** Set on a BIT that is computed, which MariaDB sends in decimal digits. */
+  /** It names no database: it is an expression, or has passed through a union or a derived table. */
+  readonly computed: boolean
+  /** Set on a type of bytes. MariaDB also sets it on a BIT that it does not send straight from a table. */
   readonly binaryFlag: boolean
   /** MariaDB's JSON is a text type, with a note in the metadata. */
   readonly json: boolean
@@ -27,7 +29,9 @@ export class Field {
     const { buffer, end } = packet
     this.#definition = Buffer.from(buffer.subarray(packet.offset, end))
     // The catalog, the schema, the table's alias and its name come before the column's alias and its name.
-    for (let i = 0; i < 4; i++) skipString(packet)
+    skipString(packet)
+    this.computed = buffer[packet.offset] === 0
+    for (let i = 0; i < 3; i++) skipString(packet)
     this.name = packet.readLengthCodedString('utf8')
     skipString(packet)
     this.json = buffer.toString('latin1', packet.offset, end - TAIL).includes(JSON_FORMAT)
@@ -39,11 +43,6 @@ export class Field {
     this.unsigned = (flags & UNSIGNED_FLAG) !== 0
     this.binaryFlag = (flags & BINARY_FLAG) !== 0
     this.decimals = packet.readInt8()
-  }
-
-  /** Reads only the type from a definition. */
-  static typeIn({ buffer, end }: Packet): number {
-    return buffer.readUInt8(end - 6)
   }
 
   /** Whether the packet defines this very column again, as it does each time that a statement is run. */

@@ -9,13 +9,15 @@ export abstract class Request implements OutgoingPacket {
   error: DriverError | undefined
   /** The server's status flags. An error has none. */
   status: number | undefined
+  /** The reply said that the session has changed. */
+  sessionChanged = false
 
   constructor(buffer: Buffer) {
     this.buffer = buffer
   }
 
   /** Takes the next packet of the reply, which is not an error, and returns true if that was the last. */
-  abstract read(packet: Packet): boolean
+  abstract read(packet: Packet, summaries: boolean): boolean
 
   length(): number {
     return this.buffer.length
@@ -34,3 +36,5 @@ export function textPacket(command: number, text: string): Buffer {
   buffer.write(text, HEADER + 1)
   return buffer
 }
+
+export const unasked = (): Error => new Error('the server sent a reply that was not asked for')

@@ -1,5 +1,7 @@
 import { type Column, type Row, RowMaker } from 'proviso/provider'
-import { binaryReader, type Reader, textReader } from '../values.js'
+import { BIT_FORMS, type BitForms, bitReader } from '../bits.js'
+import { binaryReader, outParameterReader, type Reader, textReader } from '../values.js'
+import { Type } from './constants.js'
 import type { Packet } from './driver.js'
 import type { Field } from './field.js'
 
@@ -9,18 +11,28 @@ const TEXT_NULL = 0xfb
 export class Shape {
   readonly fields: readonly Field[]
   readonly columns: readonly Column[]
+  readonly bits: BitForms | undefined
   readonly #binary: boolean
   readonly #readers: Reader[]
   readonly #rows: RowMaker
   readonly #values: unknown[]
 
-  constructor(fields: readonly Field[], binary: boolean) {
+  private constructor(fields: readonly Field[], binary: boolean, readerOf: (field: Field) => Reader, bits?: BitForms) {
+    this.bits = bits
     this.fields = fields
     this.columns = Object.freeze(fields.map(({ name }) => Object.freeze({ name })))
     this.#binary = binary
-    this.#readers = fields.map(binary ? binaryReader : textReader)
+    this.#readers = fields.map((field) => (field.type === Type.bit ? bitReader(field, bits) : readerOf(field)))
     this.#rows = new RowMaker(fields.map(({ name }) => name))
     this.#values = fields.map(() => null)
+  }
+
+  static of(fields: readonly Field[], binary: boolean, bits: BitForms | undefined): Shape {
+    return new Shape(fields, binary, binary ? binaryReader : textReader, bits)
+  }
+
+  static ofOutParameters(fields: readonly Field[]): Shape {
+    return new Shape(fields, true, outParameterReader, BIT_FORMS.outParameters)
   }
 
   row(packet: Packet): Row {

@@ -3,10 +3,12 @@ import { connectionLost, endsConnection } from '../errors.js'
 import { Status } from './constants.js'
 import type { DriverCommand, DriverConnection, DriverError, Packet } from './driver.js'
 import { Close } from './prepare.js'
-import type { Request } from './request.js'
+import { type Request, unasked } from './request.js'
 
 /** An open connection, on which several requests can share one round trip. */
 export class Wire {
+  /** The form of results: with summaries, a list of columns has no end marker, and the rows end with a summary. */
+  readonly summaries: boolean
   readonly #driver: DriverConnection
   readonly #pipelining: boolean
   readonly #command: DriverCommand = {
@@ -21,6 +23,7 @@ export class Wire {
     },
     onResult: (error) => this.close(error),
   }
+  #sessionChanges = 0
   #status: number = Status.autocommit
   #lost: { cause: DriverError | undefined } | undefined
   #unwanted: Close[] = []
@@ -30,11 +33,14 @@ export class Wire {
   #resolve: (() => void) | undefined
   #reject: ((error: ProvisoError) => void) | undefined
 
-  constructor(driver: DriverConnection, pipelining: boolean) {
+  constructor(driver: DriverConnection, { pipelining, summaries }: { pipelining: boolean; summaries: boolean }) {
+    this.summaries = summaries
     this.#driver = driver
     // With compression the server builds its replies in the buffer that would hold the next request.
     this.#pipelining = pipelining && !driver.config.compress
     driver.on('error', (error) => this.close(error))
+    // With compression only the outer packets are numbered in order, and the driver warns of one that is not.
+    if (driver.config.compress) driver.on('warn', (warning) => 'expected' in warning && this.close(unasked()))
     driver.on('end', () => this.close())
   }
 
@@ -55,6 +61,11 @@ export class Wire {
   /** As of the last reply that was not an error. */
   get autocommit(): boolean {
     return (this.#status & Status.autocommit) !== 0
+  }
+
+  /** How many replies have said that the session changed. After an error, MySQL says so in the next reply. */
+  get sessionChanges(): number {
+    return this.#sessionChanges
   }
 
   /**
@@ -115,17 +126,25 @@ export class Wire {
     request.sequenceId = driver.sequenceId
   }
 
+  /** The driver has counted the packet already, and only warns if it has another number than the next. */
+  #isDue({ sequenceId, numPackets }: Packet): boolean {
+    return ((sequenceId + numPackets) & 0xff) === this.#driver.sequenceId || Boolean(this.#driver.config.compress)
+  }
+
   #receive(packet: Packet): boolean {
     if (this.#lost) return false
     const requests = this.#requests as readonly Request[]
     const request = requests[this.#answered] as Request
-    if (packet.isError()) {
+    if (!this.#isDue(packet)) {
+      this.close(packet.isError() ? packet.asError('utf8') : unasked())
+    } else if (packet.isError()) {
       request.error = packet.asError('utf8')
       if (endsConnection(request.error)) this.close(request.error)
-    } else if (request.read(packet)) this.#status = request.status ?? this.#status
+    } else if (request.read(packet, this.summaries)) this.#status = request.status ?? this.#status
     else return false
 
     if (this.#lost) return false
+    if (request.sessionChanged) this.#sessionChanges++
     if (++this.#answered < requests.length) return this.#write()
     this.#requests = undefined
     this.#resolve?.()

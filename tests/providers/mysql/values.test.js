@@ -1,7 +1,7 @@
 import vm from 'node:vm'
 import fc from 'fast-check'
 import { mysql } from '../../support/engines.js'
-import { ddl, one, opaque, read, setting, setUp, write } from './support.js'
+import { collect, ddl, one, opaque, read, setting, setUp, write } from './support.js'
 
 process.env.TZ = 'America/Los_Angeles'
 
@@ -79,12 +79,126 @@ mysql.test('a statement that must be sent as text reads the same values', async 
   )
 })
 
-mysql.test('a computed BIT reads as the stored one does', async (t) => {
+const BIT_QUERIES = [
+  ...[
+    'm',
+    '(select m from b i where i.id = b.id)',
+    'coalesce(m)',
+    'ifnull(m, m)',
+    'if(id >= 0, m, null)',
+    'greatest(m, m)',
+  ]
+    .concat(
+      'case when id >= 0 then coalesce(m) end',
+      'first_value(m) over (partition by id)',
+      'lag(m, 0) over (order by id)',
+    )
+    .map((expression) => `select id, ${expression} x from b where ~`),
+  'select id, max(m) x from b where ~ group by id',
+  'select id, m x from b where ~ union all select id, m from b where id < 0',
+  'select id, m x from b where id % 2 and ~ union all select id, coalesce(m) from b where not id % 2 and ~',
+  'select * from (select id, coalesce(m) x from b) d where ~',
+  'select id, x from computed where ~',
+]
+
+mysql.test('a computed BIT reads as the stored one does, whatever its width and value', async (t) => {
   const { connection, witness } = await setUp(t)
-  await witness.query('create table b (a bit(1), b bit(10))')
-  await witness.query('insert into b values (1, 513)')
-  const { rows } = await connection.execute(read('select (select a from b) a, coalesce(b) b from b'))
-  t.deepEqual(rows, [{ a: true, b: 513 }])
+  for (const width of [1, 5, 6, 8, 14, 16, 64]) {
+    // Those whose bytes are digits, or whose digits are as many as their bytes, could be taken for each other.
+    const numbers = [0n, 1n, 5n, 10n, 49n, 53n, 0x3439n, 12345678n, 0x3132333435363738n, 2n ** BigInt(width) - 1n]
+    await witness.query(`create table b (id int primary key, m bit(${width}))`)
+    await witness.query('create or replace view computed as select id, coalesce(m) x from b')
+    const fitting = numbers.filter((n) => n < 2n ** BigInt(width))
+    await witness.query(`insert into b values ${fitting.map((n, id) => `(${id}, ${n})`)}`)
+    const stored = fitting.map((n, id) => ({ id, x: width === 1 ? n === 1n : n < 2 ** 53 ? Number(n) : n }))
+    const sorted = (rows) => rows.toSorted((a, b) => a.id - b.id)
+    for (const text of BIT_QUERIES) {
+      const [all, single] = ['true', 'id = 1'].map((condition) => read(text.replaceAll('~', condition)))
+      t.deepEqual(sorted((await connection.execute(all)).rows), stored, `${width}: ${text}`)
+      t.deepEqual(sorted(await collect(connection.stream(all))), stored, `${width}: ${text}`)
+      t.deepEqual((await connection.execute(single)).rows, [stored[1]], `${width}: ${text}`)
+    }
+    await connection.execute(ddl('drop table b'))
+  }
+})
+
+mysql.test("a procedure's computed BIT that could be two numbers stays bytes", async (t) => {
+  const { connection, witness } = await setUp(t)
+  await witness.query('create table b (m bit(8))')
+  await witness.query('insert into b values (5), (200)')
+  await witness.query('create procedure p() select m, coalesce(m) x from b')
+  t.deepEqual((await connection.execute(opaque('call p()'))).rows, [
+    { m: 5, x: Buffer.from('5') },
+    { m: 200, x: 200 },
+  ])
+})
+
+mysql.test('OUT parameters read as columns of their types do', async (t) => {
+  const { connection, witness } = await setUp(t)
+  const types = [
+    'bit(1)',
+    'bit(8)',
+    'bit(64)',
+    'text',
+    'varchar(9)',
+    'varbinary(9)',
+    'blob',
+    'decimal(5,2)',
+  ]
+  const values = [1, 5, '18446744073709551615', "'😀'", "'é'", "'a'", "'b'", 1.5]
+  await witness.query(`create table o (${types.map((type, i) => `c${i} ${type}`)})`)
+  await witness.query(`insert into o values (${values})`)
+  const parameters = types.map((type, i) => `out c${i} ${type}`)
+  await witness.query(
+    `create procedure o(${parameters}) begin select o.* from o; select o.* into ${types.map((_, i) => `c${i}`)} from o; end`,
+  )
+  const call = opaque(`call o(${types.map(() => '?')})`, ...types.map(() => null))
+  const [stored] = (await connection.execute(read('select * from o'))).rows
+  t.deepEqual(
+    (await connection.execute(call)).resultSets.map(({ rows }) => rows),
+    [[stored], [stored]],
+  )
+  t.deepEqual(await collect(connection.stream(call)), [stored, stored])
+})
+
+// Each line: a column type, then stored values as SQL.
+const AWKWARD = [
+  ['float', '3.402823466e38', '-3.402823466e38', '1.4e-45', '16777217'],
+  ['double', '1.7976931348623157e308', '5e-324', '9007199254740992', '1e21'],
+  ['decimal(65,30)', `${'9'.repeat(35)}.${'9'.repeat(30)}`],
+  ['int(5) zerofill', '7'],
+  ['bigint unsigned', '18446744073709551615'],
+  ['tinyint(1)', '-1', '1'],
+  ['bit(64)', '18446744073709551615', '49'],
+  ['year', '0', '2155'],
+  ['date', "'0000-00-00'", "'2024-02-00'"],
+  ['time(6)', "'-00:00:00.000001'", "'838:59:59'"],
+  ['datetime(3)', "'0000-00-00'", "'0000-01-01'", "'0099-12-31 23:59:59.999'"],
+  ["set('a','b')", "''", "'a,b'"],
+  ["enum('2','1')", "'1'"],
+  ['varchar(9) charset utf8mb4', "x'efbbbf61'", "x'efbfbd'", "x'eda080'", "'a '"],
+  ['varchar(9) charset latin1', "x'81ff'"],
+  ['binary(3)', "x'ff'"],
+  ['geometry', "st_geomfromtext('linestring(0 0, 1.5 2)')"],
+  ['json', `'{"__proto__": 1}'`, `'[]'`],
+]
+
+mysql.test('whatever is read can be bound again, and stores the same', async (t) => {
+  const { connection, witness } = await setUp(t)
+  await witness.query("set sql_mode = ''")
+  await connection.execute(setting("set sql_mode = 'STRICT_ALL_TABLES'"))
+  await witness.query(`create table w (id int, ${AWKWARD.map(([type], i) => `c${i} ${type}`)})`)
+  let id = 0
+  for (const [i, [type, ...literals]] of AWKWARD.entries()) {
+    for (const literal of literals) {
+      await witness.query(`insert into w (id, c${i}) values (${++id}, ${literal})`)
+      const value = await one(connection, `select c${i} from w where id = ?`, id)
+      await connection.execute(write(`insert into w (id, c${i}) values (?, ?)`, -id, value))
+      const form = /float|double/.test(type) ? `c${i} + 0e0` : `hex(cast(c${i} as binary))`
+      const [copy, original] = await witness.query(`select ${form} v from w where abs(id) = ${id} order by id`)
+      t.deepEqual(copy, original, `${type}: ${literal}`)
+    }
+  }
 })
 
 mysql.test('a FLOAT reads as the shortest decimal that stores as the same value', async (t) => {
@@ -120,7 +234,9 @@ mysql.test('any list of parameters arrives intact', async (t) => {
     seed: 2,
     numRuns: 100,
   })) {
-    const { rows } = await connection.execute(read(`select ${values.map((_, i) => `? c${i}`)}`, ...values))
+    // MySQL takes a bare parameter for text, even if it is given bytes.
+    const list = values.map((value, i) => `${Buffer.isBuffer(value) ? 'cast(? as binary)' : '?'} c${i}`)
+    const { rows } = await connection.execute(read(`select ${list}`, ...values))
     t.deepEqual(Object.values(rows[0]), values)
   }
   for (const length of [250, 251, 65_535, 65_536])
@@ -192,9 +308,32 @@ mysql.test('text stays right after SET NAMES', async (t) => {
   t.is(await one(connection, 'select char_length(?)', '😀'), 1)
 })
 
+mysql.test('parameters have the collation of the connection after any SET', async (t) => {
+  for (const collation of [undefined, 'utf8mb4_unicode_ci']) {
+    const { connection } = await setUp(t, { options: collation && { collation } })
+    let expected = await one(connection, 'select @@collation_connection')
+    for (const [text, chosen] of [
+      ['set @x = 1'],
+      ['set names utf8mb4 collate utf8mb4_bin', 'utf8mb4_bin'],
+      ['set character_set_client = utf8mb4'],
+      ['set collation_connection = utf8mb4_swedish_ci', 'utf8mb4_swedish_ci'],
+      ['set names latin1'],
+      ['set character_set_results = utf16'],
+    ]) {
+      await connection.execute(setting(text))
+      expected = chosen ?? expected
+      t.is(await one(connection, "select collation(concat('%', ?))", 'é'), expected, text)
+    }
+  }
+})
+
 mysql.test('a date and bytes from another realm are not taken for JSON', async (t) => {
   const { connection } = await setUp(t)
   const [date, bytes] = vm.runInNewContext('[new Date(86400000), new Uint8Array([255])]')
   const { rows } = await connection.execute(read('select ? as d, ? as b', date, bytes))
   t.deepEqual(rows, [{ d: new Date(86_400_000), b: Buffer.from([255]) }])
+  class Shifted extends Date {
+    getUTCHours = () => 9
+  }
+  t.deepEqual(await one(connection, 'select ?', new Shifted(0)), new Date(0))
 })
