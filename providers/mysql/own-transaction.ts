@@ -14,7 +14,7 @@ const ROLLBACK_THAT_GOES_ON = /\bROLLBACK\b(?! TO\b)(?!(?: WORK)? ?; ?(?:RE)?SIG
 
 /** Whether a procedure that failed, having started one transaction and committed none, can have written only in that. */
 export function writesOnlyInOwnTransaction(definition: string): boolean {
-  if (UNCLEAR.test(definition)) return false
+  if (UNCLEAR.test(definition) || /autocommit/i.test(definition)) return false
   const text = definition.replace(QUOTED_OR_COMMENT, ' ? ').replace(/\s+/g, ' ').toUpperCase()
   const [before = '', inside, ...more] = text.slice(text.search(/\bBEGIN\b/)).split(/\bSTART TRANSACTION\b/)
   if (inside === undefined || more.length > 0 || /\b(?:CALL|EXECUTE)\b/.test(text)) return false

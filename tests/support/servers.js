@@ -3,6 +3,7 @@ import { execFile } from 'node:child_process'
 import fs from 'node:fs'
 import path from 'node:path'
 import { promisify } from 'node:util'
+import { connectBare } from './bare.js'
 import { findBinary, freePort, Server, serverFolder, unprivileged } from './process.js'
 import { rootOf } from './releases.js'
 
@@ -16,8 +17,6 @@ function setUpIn(folder, command, args, input = '') {
   return running
 }
 
-const CREATE_TEST = 'create database if not exists test character set utf8mb4'
-
 /** MySQL or MariaDB. `initialize` gets the folder, and the options that it must share with the server. */
 function mysqlFamily({ product, command, options, serving = [], initialize }) {
   return {
@@ -27,11 +26,13 @@ function mysqlFamily({ product, command, options, serving = [], initialize }) {
       const port = await freePort()
       const common = ['--no-defaults', `--datadir=${folder}/data`, `--tmpdir=${folder}`, ...options]
       await initialize(folder, common)
-      fs.writeFileSync(`${folder}/start.sql`, `${CREATE_TEST};\n`)
       const network = [`--port=${port}`, '--bind-address=127.0.0.1', `--socket=${folder}/socket`]
-      const args = [...common, ...network, '--max-connections=500', `--init-file=${folder}/start.sql`, ...serving]
-      const url = `mysql://root@127.0.0.1:${port}/test`
-      return new Server({ url, port, folder, command, args: [...args, ...extra] }).start()
+      const args = [...common, ...network, '--max-connections=500', ...serving, ...extra]
+      const url = `mysql://root@127.0.0.1:${port}/`
+      const server = await new Server({ url, port, folder, command, args }).start()
+      const connection = await connectBare(url)
+      await connection.query('create database test character set utf8mb4').finally(connection.close)
+      return Object.assign(server, { url: `${url}test` })
     },
   }
 }

@@ -51,6 +51,7 @@ const BODIES = [
   [`${ON_ERROR}; do writer(); start transaction; ${DUPLICATE}`, 'IN_DOUBT', [7]],
   [`start transaction; ${put(1)}; commit; ${FAIL}`, 'IN_DOUBT', [1]],
   [`start transaction; rollback; ${put(1)}; ${FAIL}`, 'IN_DOUBT', [1]],
+  [`start transaction; ${put(1)}; set autocommit = 0; set autocommit = 1; ${FAIL}`, 'IN_DOUBT', [1]],
   [`create table made (id int); ${FAIL}`, 'IN_DOUBT', []],
 ]
 

@@ -135,16 +135,7 @@ mysql.test("a procedure's computed BIT that could be two numbers stays bytes", a
 
 mysql.test('OUT parameters read as columns of their types do', async (t) => {
   const { connection, witness } = await setUp(t)
-  const types = [
-    'bit(1)',
-    'bit(8)',
-    'bit(64)',
-    'text',
-    'varchar(9)',
-    'varbinary(9)',
-    'blob',
-    'decimal(5,2)',
-  ]
+  const types = ['bit(1)', 'bit(8)', 'bit(64)', 'text', 'varchar(9)', 'varbinary(9)', 'blob', 'decimal(5,2)']
   const values = [1, 5, '18446744073709551615', "'😀'", "'é'", "'a'", "'b'", 1.5]
   await witness.query(`create table o (${types.map((type, i) => `c${i} ${type}`)})`)
   await witness.query(`insert into o values (${values})`)
