@@ -4,6 +4,7 @@ import type { DdlOperation, Statement } from 'proviso/provider'
 import type { Formats } from './formats.js'
 import type { Reply } from './protocol/reply.js'
 import type { Request } from './protocol/request.js'
+import type { RawRow } from './protocol/shape.js'
 import type { Wire } from './protocol/wire.js'
 import type { Schema } from './schema.js'
 
@@ -32,8 +33,10 @@ const CATALOG_WRITES = [
   ...Object.values(CATALOGS).map((catalog) => count('updated', catalog)),
 ]
 
-const BEFORE = `select ${SETTINGS}`
-const AFTER = `${BEFORE}, ${setting('extra_float_digits')}, ${setting('track_counts')}, ${CATALOG_WRITES}`
+const SETTINGS_ONLY = `select ${SETTINGS}`
+
+/** Asks, behind a statement that may hide changes, what it did. Its row must go to `heedProbe`. */
+export const PROBE = `${SETTINGS_ONLY}, ${setting('extra_float_digits')}, ${setting('track_counts')}, ${CATALOG_WRITES}`
 
 const NAMES_UNREPORTED =
   /search_path|schema|role|authorization|monetary|abbreviations|array_nulls|null_equals|xml|backslash|reset|discard/i
@@ -113,22 +116,19 @@ export class Context {
       unreported: this.#unreported,
     }
     if (basis.unreported !== undefined) return basis
-    request.ask(BEFORE, ([settings]) => {
+    request.ask(SETTINGS_ONLY, ([settings]) => {
       this.#unreported = basis.unreported = String(settings)
     })
     return basis
   }
 
-  /** Asks, behind a statement that may hide changes, what it did. */
-  probe(request: Request): void {
-    request.ask(AFTER, ([settings, digits, counting, ...counts]) => {
-      if (settings !== this.#unreported) this.#noteSettings(String(settings))
-      if (Number(digits) <= 0) this.#formats.doubtFloats()
-      // The counts hold those of the last seconds' transactions too, which at worst costs some needless parsing.
-      const writes = counts.reduce((sum, each) => sum + Number(each), 0)
-      if (writes !== this.#catalogWrites || counting !== 'on') this.#changeSchema(true)
-      this.#catalogWrites = writes
-    })
+  readonly heedProbe = ([settings, digits, counting, ...counts]: RawRow): void => {
+    if (settings !== this.#unreported) this.#noteSettings(String(settings))
+    if (Number(digits) <= 0) this.#formats.doubtFloats()
+    // The counts hold those of the last seconds' transactions too, which at worst costs some needless parsing.
+    const writes = counts.reduce((sum, each) => sum + Number(each), 0)
+    if (writes !== this.#catalogWrites || counting !== 'on') this.#changeSchema(true)
+    this.#catalogWrites = writes
   }
 
   follow({ error }: Reply, { effect, changesSession }: Statement): void {

@@ -23,20 +23,22 @@ export class Lists {
   }
 
   async execute(statement: Statement, lockWait: number | undefined): Promise<Result> {
+    if (!statement.lists) return this.#runner.execute(statement, lockWait)
+    const key = keyOf(statement.lists)
+    const basis = this.#plain.get(key)
     try {
-      return await this.#runner.execute(await this.settle(statement, lockWait), lockWait)
+      const settled = basis && this.#context.holds(basis) ? statement : await this.settle(statement, lockWait)
+      return await this.#runner.execute(settled, lockWait)
     } catch (error) {
-      if (statement.lists) this.#plain.delete(keyOf(statement.lists))
+      this.#plain.delete(key)
       throw error
     }
   }
 
-  /** The statement as it is to be sent. */
+  /** Asks the server, and resolves to the statement as it is to be sent. */
   async settle(statement: Statement, lockWait: number | undefined): Promise<Statement> {
     const { lists } = statement
     if (!lists) return statement
-    const known = this.#plain.get(keyOf(lists))
-    if (known && this.#context.holds(known)) return statement
     const { types, basis } = await this.#runner.describe(lists.whole, lockWait)
     const plain = lists.positions.filter((position) => {
       const { element, json } = this.#types.get(types[position])

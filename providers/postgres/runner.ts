@@ -1,6 +1,6 @@
 import type { Result, Statement } from 'proviso/provider'
 import { decodeWithNewTypes, learnTypes } from './catalog.js'
-import { type Basis, type Context, mayHideChanges } from './context.js'
+import { type Basis, type Context, mayHideChanges, PROBE } from './context.js'
 import { unsent } from './errors.js'
 import { fitIsCertain, valuesFit } from './fit.js'
 import type { Formats } from './formats.js'
@@ -36,6 +36,7 @@ export class Runner {
   readonly #statements: Statements
   readonly #formats: Formats
   readonly #context: Context
+  readonly #probeName: string
 
   constructor(wire: Wire, transaction: Transaction, statements: Statements, formats: Formats, context: Context) {
     this.#wire = wire
@@ -43,6 +44,7 @@ export class Runner {
     this.#statements = statements
     this.#formats = formats
     this.#context = context
+    this.#probeName = statements.newName()
   }
 
   execute(statement: Statement, lockWait: number | undefined): Promise<Result> {
@@ -94,7 +96,7 @@ export class Runner {
 
   /** Ends the request in which a statement completes. */
   finish(request: Request, statement: Statement, probed = mayHideChanges(statement)): Request {
-    if (probed && this.#statements.enabled) this.#context.probe(request)
+    if (probed && this.#statements.enabled) request.ask(PROBE, this.#context.heedProbe)
     return request.sync()
   }
 
@@ -123,6 +125,8 @@ export class Runner {
     const name = this.#statements.mayKeep(statement) ? this.#statements.newName() : ''
     const probed = mayHideChanges(statement)
     const { request, basis } = await this.open(statement, lockWait, name)
+    // The probe is prepared anew with each statement that needs it, so it is there whenever that statement is.
+    if (name && probed) request.close('S', this.#probeName).parse(this.#probeName, PROBE)
     const soundIn = this.#transaction.epoch
     const reply = await this.#wire.send(this.finish(request.execute(), statement, probed))
     this.follow(statement, reply)
@@ -156,7 +160,9 @@ export class Runner {
     const request = this.#lead(statement, lockWait)
     if (guarded) request.command(`savepoint ${GUARD}`).bind(name, parameters).command(`release ${GUARD}`, GUARD)
     else request.bind(name, parameters)
-    const reply = await wire.send(this.finish(request.execute(), statement, prepared.probed), prepared.shape)
+    if (prepared.probed) request.executeAndAsk(this.#probeName, this.#context.heedProbe)
+    else request.execute()
+    const reply = await wire.send(request.sync(), prepared.shape)
     this.follow(statement, reply)
     if (!reply.error) {
       if (wire.status === 'T' && fitIsCertain(parameterTypes)) prepared.soundIn = epoch

@@ -24,6 +24,9 @@ const LONG_CAPACITY = 8
 /** pg cannot read the description of more parameters than this, as it takes their number for a signed one. */
 export const MAX_DESCRIBED = 32_767
 
+/** Rules out SHOW and the like. They take no snapshot, and asking for their context would. */
+const PLANNED = /\b(?:select|insert|update|delete|merge|values|table)\b/i
+
 /** The server reads these literals by the clock when it parses them: `'now'`, `'{today}'`, a time with no date. */
 const BY_THE_CLOCK = /(?<![a-z_])(?:now(?!\s*\()|today|tomorrow|yesterday|allballs)(?![a-z_])|['${,]\s*t?\d\d?:\d\d/i
 
@@ -59,7 +62,7 @@ export class Statements {
   /** Whether a statement is worth keeping, and means the same at any time. */
   mayKeep({ text, values, effect, changesSession }: Statement): boolean {
     const recurs = effect !== 'ddl' && effect !== 'setting' && !changesSession
-    if (!this.enabled || !recurs || values.length > MAX_DESCRIBED) return false
+    if (!this.enabled || !recurs || values.length > MAX_DESCRIBED || !PLANNED.test(text)) return false
     return !/'|\$\D/.test(text) || !(BY_THE_CLOCK.test(text) || DISGUISED.test(text))
   }
 

@@ -59,12 +59,12 @@ export class Transaction {
     else if (lockWait !== undefined) limitLockWait(request, lockWait)
   }
 
-  follow(reply: Reply, { effect, changesSession }: Statement): void {
+  follow(reply: Reply, { effect, changesSession, callsFunctions }: Statement): void {
     if (this.#wire.status === 'I' && (reply.error || !reply.request.held)) {
       this.#forget()
       return
     }
-    if (effect !== 'read' && effect !== 'write') this.epoch++
+    if (callsFunctions || (effect !== 'read' && effect !== 'write')) this.epoch++
     if (this.#lockWait) this.#lockWait.own ??= reply.shown
     if (changesSession) {
       this.epoch++

@@ -44,9 +44,23 @@ const TEXT: Type = { decode: asText }
 const NUMBER: Type = { decode: Number }
 const FLOAT: Type = { decode: floatOf, float: true }
 const TIMESTAMP: Type = { decode: timestampOf }
-const JSON_TYPE: Type = { decode: jsonOf, json: true }
+/** The server's own JSON, as from `json_agg`, is full of long decimals, and its readers expect it parsed. */
+const JSON_TYPE: Type = { decode: (text) => jsonOf(text, true), json: true }
 
-const arrayOf = (element: Type): Type => ({ decode: (text) => parseArray(text, element.decode), element })
+function arrayOf(element: Type): Type {
+  return { decode: element.json ? jsonArrayOf : (text) => parseArray(text, element.decode), element }
+}
+
+/** An item that stayed text would pass for a JSON string, so then the whole array stays text. */
+function jsonArrayOf(text: string): unknown {
+  let parsed = true
+  const items = parseArray(text, (item) => {
+    const value = JSON_TYPE.decode(item)
+    parsed &&= value !== item
+    return value
+  })
+  return parsed ? items : text
+}
 
 /** The common types, each with the number of its array, so that they need no look-up. */
 const COMMON: [oid: number, array: number, type: Type][] = [

@@ -61,18 +61,7 @@ const decodeDate: Decoder = (value) => (typeof value === 'string' && MIDNIGHT.te
 
 const decodeBoolean: Decoder = (value) => (value === 0 || value === 1 ? value === 1 : value)
 
-const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|[\d.eE+-]+/g
-
-function hasWideInteger(json: string): boolean {
-  const changes = (token: string) => /^-?\d{16,}$/.test(token) && String(Number(token)) !== token
-  return /\d{16}/.test(json) && (json.match(STRING_OR_NUMBER) ?? []).some(changes)
-}
-
-const decodeJson: Decoder = (value) => {
-  if (typeof value !== 'string') return value
-  const parsed = jsonOf(value)
-  return parsed !== value && hasWideInteger(value) ? value : parsed
-}
+const decodeJson: Decoder = (value) => (typeof value === 'string' ? jsonOf(value) : value)
 
 /** Whether a float differs from its rounded form only by the error of arithmetic, as 0.1 + 0.2 does from 0.30. */
 function isNoise(value: number, rounded: number, scale: number): boolean {
@@ -85,7 +74,8 @@ function decimalDecoder(scale: number | undefined): Decoder {
   const digits = { useGrouping: false, minimumFractionDigits: Math.min(scale ?? 0, 20), maximumFractionDigits: most }
   const format = new Intl.NumberFormat('en-US', { ...digits, signDisplay: 'negative' })
   return (value) => {
-    if (typeof value === 'bigint') return format.format(value)
+    // With decimals, an integer beyond 2^53 would be stored as a float if it were bound again.
+    if (typeof value === 'bigint') return String(value)
     if (typeof value !== 'number' || !Number.isFinite(value)) return value
     const text = format.format(value)
     const rounded = Number(text)

@@ -6,6 +6,8 @@ export type Answer = 'parsed' | 'bound' | 'closed' | 'parameters' | 'columns' | 
 /** A parameter as it travels: text, raw bytes for `bytea`, or null. */
 export type Parameter = string | Uint8Array | null
 
+type Listener = (row: RawRow) => void
+
 const NONE: readonly never[] = []
 
 /**
@@ -23,7 +25,7 @@ export class Request {
   held = false
   /** What the server must answer, in order, unless it fails. */
   readonly answers: Answer[] = []
-  #listeners: Map<number, (row: RawRow) => void> | undefined
+  #listeners: Map<number, Listener> | undefined
   #commands = 0
   #buffer = Buffer.allocUnsafe(256)
   #length = 0
@@ -46,14 +48,19 @@ export class Request {
   }
 
   /** Runs a command whose row goes to `listener` as it arrives. */
-  ask(text: string, listener: (row: RawRow) => void): this {
-    this.#listeners ??= new Map()
-    this.#listeners.set(this.#commands, listener)
-    return this.command(text)
+  ask(text: string, listener: Listener): this {
+    return this.#listen(listener).command(text)
+  }
+
+  /** Runs the bound statement, and then asks by a prepared command. That is bound first, as the statement may free it. */
+  executeAndAsk(name: string, listener: Listener): this {
+    this.#bind(name, name, NONE).execute().#listen(listener).#execute(name, 0)
+    this.#commands++
+    return this.close('P', name)
   }
 
   /** Who asked for the row of the command that this many complete before. */
-  listenerAfter(completed: number): ((row: RawRow) => void) | undefined {
+  listenerAfter(completed: number): Listener | undefined {
     return this.#listeners?.get(completed)
   }
 
@@ -120,6 +127,12 @@ export class Request {
 
   terminate(): this {
     return this.#open('X').#end()
+  }
+
+  #listen(listener: Listener): this {
+    this.#listeners ??= new Map()
+    this.#listeners.set(this.#commands, listener)
+    return this
   }
 
   #bind(portal: string, name: string, parameters: readonly Parameter[]): this {

@@ -1,4 +1,5 @@
 import fs from 'node:fs'
+import os from 'node:os'
 import test from 'ava'
 import Database from 'better-sqlite3'
 import { open } from 'proviso'
@@ -89,4 +90,31 @@ test('a promoted transaction whose snapshot is old loses, and can be retried', a
   )
   t.is(attempts, 2)
   t.deepEqual(await fixture.committed(a), [1, 2])
+})
+
+test.serial('a file or a folder that cannot be written is read all the same', async (t) => {
+  await opened(t, sqlite.url())
+  for (const [fileMode, folderMode] of [
+    [0o444, 0o777],
+    [0o444, 0o555],
+    [0o666, 0o555],
+  ]) {
+    const folder = fs.mkdtempSync(`${os.tmpdir()}/proviso-test-`)
+    const path = `${folder}/a.db`
+    new Database(path).exec('create table t (n); insert into t values (1)').close()
+    fs.chmodSync(path, fileMode)
+    fs.chmodSync(folder, folderMode)
+    // Root may write to any file.
+    const root = process.geteuid?.() === 0
+    if (root) process.seteuid('nobody')
+    try {
+      const db = await opened(t, `sqlite:${path}`)
+      t.deepEqual((await db.transaction((tx) => tx.query('select * from t'))).rows, [{ n: 1 }])
+      await rejects(t, db.execute('insert into t values (2)'), 'READ_ONLY')
+    } finally {
+      if (root) process.seteuid(0)
+      fs.chmodSync(folder, 0o700)
+      fs.rmSync(folder, { recursive: true })
+    }
+  }
 })
