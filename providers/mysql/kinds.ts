@@ -5,7 +5,8 @@ import { Type } from './protocol/constants.js'
 import type { Field } from './protocol/field.js'
 
 /** What the server expects of a parameter. */
-export type Expectation = 'signed' | 'unsigned' | 'decimal' | 'float' | 'instant' | 'temporal' | 'text' | 'other'
+export type Expectation =
+  'signed' | 'unsigned' | 'decimal' | 'float' | 'instant' | 'temporal' | 'text' | 'bytes' | 'other'
 
 /** The kinds of value that leave each as it is. So does NULL. */
 const SUITS: Record<Expectation, readonly string[]> = {
@@ -15,7 +16,8 @@ const SUITS: Record<Expectation, readonly string[]> = {
   float: ['natural', 'negative', 'float'],
   instant: ['instant', 'date text', 'datetime text'],
   temporal: ['date text'],
-  text: ['text', 'bytes'],
+  text: ['text'],
+  bytes: ['bytes'],
   other: [],
 }
 
@@ -25,7 +27,7 @@ const TEMPORAL_TEXTS = Object.entries({ date: DATE, time: TIME, datetime: `${DAT
   ([name, source]) => [`${name} text`, new RegExp(`^${source}$`)] as const,
 )
 
-export function expectationOf({ type, unsigned }: Field): Expectation {
+export function expectationOf({ type, unsigned, binary }: Field): Expectation {
   switch (type) {
     case Type.tiny:
     case Type.short:
@@ -44,8 +46,11 @@ export function expectationOf({ type, unsigned }: Field): Expectation {
     case Type.date:
     case Type.time:
       return 'temporal'
+    case Type.json:
+      return 'text'
     default:
-      return type === Type.json || type > Type.newDecimal ? 'text' : 'other'
+      if (type <= Type.newDecimal) return 'other'
+      return binary ? 'bytes' : 'text'
   }
 }
 
@@ -61,7 +66,7 @@ export function kindsOf(values: readonly unknown[], expected: readonly Expectati
 /** Where the server looks at more than the kind of a value, the value is a kind of its own. */
 function kindOf(value: unknown, expected: Expectation): string {
   if (value === null) return 'null'
-  const textual = expected === 'text'
+  const textual = expected === 'text' || expected === 'bytes'
   if (typeof value === 'object') {
     if (isDate(value)) return 'instant'
     if (!isUint8Array(value)) return textual ? 'text' : 'json'

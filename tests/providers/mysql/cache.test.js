@@ -3,8 +3,12 @@ import { inspect } from 'node:util'
 import fc from 'fast-check'
 import { open } from 'proviso'
 import { Wire } from '../../../dist/providers/mysql/protocol/wire.js'
-import { isMysqlProper, mysql } from '../../support/engines.js'
-import { DEFAULT, one, read, setting, setUp, write } from './support.js'
+import { mysql } from '../../support/engines.js'
+import { servers } from '../../support/servers.js'
+import { DEFAULT, one, ownServer, read, setting, setUp, write } from './support.js'
+
+// MySQL prepares statements again when anyone flushes tables or defines a routine, as other test files do.
+const serverTest = ownServer(() => [])
 
 const ROUNDS = Number(process.env.PROVISO_ROUNDS ?? 1)
 
@@ -16,6 +20,7 @@ const VALUES = [
 const TYPES = ['bigint', 'bigint unsigned', 'decimal(30,2)', 'double', 'varchar(40)', 'varbinary(40)', 'bit(8)']
 const TIMES = ['date', 'datetime(3)', 'timestamp(3) null']
 
+// The last two depend on the settings.
 const STATEMENTS = [
   'select * from c',
   'select coalesce(v) x from c',
@@ -26,7 +31,7 @@ const STATEMENTS = [
   'update c set v = ?',
   'update c set v = coalesce(?, v), w = ?',
   'select * from seen',
-  'select f() x',
+  'select f() x, coalesce(?, f()) y',
   'call p(?)',
   "select 1 / 3 a, monthname('2020-01-01') b, week('2020-01-01') c, 'a' = 'A' d, \"w\" e, @u + 0 f, @u g from c",
   "select unix_timestamp('2020-01-01') a, from_unixtime(0) b, length(group_concat(repeat('x', 50))) c",
@@ -44,45 +49,47 @@ const type = fc.constantFrom(...TYPES, ...TIMES)
 const value = fc.constantFrom(...VALUES)
 const by = (who) => (texts) => texts.map((text) => ({ who, text }))
 
-/** Each step is a list of `{ who, text, values }`: on this session, or on another connection of its data source. */
-const step = fc.oneof(
-  {
-    weight: 8,
-    arbitrary: fc
-      .tuple(fc.constantFrom(...STATEMENTS), fc.array(fc.tuple(value, value), { minLength: 1, maxLength: 4 }))
-      .map(([text, runs]) =>
-        runs.map((pair) => ({ who: 'session', text, values: pair.slice(0, text.split('?').length - 1) })),
-      ),
-  },
-  fc.constantFrom(...SETTINGS).map((it) => by('session')([`set ${it}`])),
-  fc
-    .nat(SETTINGS.length - 1)
-    .chain((i) => fc.constantFrom(`call set_${i}()`, `select setter(${i}) x`))
-    .map((text) => by('session')([text])),
-  fc
-    .tuple(fc.constantFrom('session', 'db'), type)
-    .chain(([who, type]) =>
-      fc
-        .constantFrom(
-          ['delete from c', `alter table c modify v ${type}`, rowFor(type)],
-          [
-            'drop function f',
-            `create function f() returns ${type.replace(' null', '')} deterministic return (select max(v) from c)`,
-          ],
-          [`create or replace view seen as select ${type.length} n, v from c`],
-        )
-        .map(by(who)),
-    ),
-  type
-    .chain((type) =>
-      fc.constantFrom([`create temporary table ${tableOf(type)}`, rowFor(type)], ['drop temporary table if exists c']),
-    )
-    .map(by('session')),
+const onSession = by('session')
+const numbered = fc.nat(SETTINGS.length - 1)
+
+const settingChange = fc.oneof(
+  numbered.map((i) => onSession([`set ${SETTINGS[i]}`])),
+  numbered.map((i) => onSession([`call set_${i}()`])),
+  numbered.map((i) => onSession([`select setter(${i}) x`])),
 )
 
+const ddlFor = (type) => [
+  ['delete from c', `alter table c modify v ${type}`, rowFor(type)],
+  ['drop function f', `create function f() returns ${type.replace(' null', '')} no sql return 20200102`],
+  [`create or replace view seen as select ${type.length} n, v from c`],
+]
+const schemaChange = fc
+  .tuple(fc.constantFrom('session', 'db'), type, fc.constantFrom(0, 0, 0, 1, 2))
+  .map(([who, type, i]) => by(who)(ddlFor(type)[i]))
+
+const shadowing = fc.oneof(
+  type.map((type) => onSession([`create temporary table ${tableOf(type)}`, rowFor(type)])),
+  { weight: 3, arbitrary: fc.constant(onSession(['drop temporary table if exists c'])) },
+)
+
+/**
+ * One statement before and after a change, with the same values and with others. Each action is `{ who, text, values }`:
+ * on the session, or on another connection of its data source.
+ */
+const step = fc
+  .tuple(
+    fc.constantFrom(...STATEMENTS),
+    fc.array(fc.tuple(value, value), { minLength: 1, maxLength: 3 }),
+    fc.oneof(settingChange, schemaChange, schemaChange, shadowing),
+  )
+  .map(([text, pairs, change]) => {
+    const runs = pairs.map((pair) => ({ who: 'session', text, values: pair.slice(0, text.split('?').length - 1) }))
+    return [...runs, ...change, ...runs]
+  })
+
 /** Runs steps in a database of its own, and returns what each gave. */
-async function player(t, cached) {
-  const { url, witness, database } = await setUp(t)
+async function player(t, server, cached) {
+  const { url, witness } = await setUp(t, { server: server.url })
   const setter = SETTINGS.map((it, i) => `when ${i} then set ${it};`).join(' ')
   for (const text of [
     `create table ${tableOf('bigint')}`,
@@ -103,13 +110,14 @@ async function player(t, cached) {
   return ({ who, text, values }) =>
     ({ db, session })[who].query(cached ? text : `${text} /* ${serial++} */`, values).then(
       ({ rows, rowsAffected }) => inspect({ rows, rowsAffected }, { depth: 5 }),
-      ({ code, number }) => `${code} ${number}`.replaceAll(database, ''),
+      ({ code, number }) => `${code} ${number}`,
     )
 }
 
-mysql.test('any sequence of statements, settings and DDL gives what it gives with no cache', async (t) => {
-  const plays = [await player(t, true), await player(t, false)]
-  const steps = fc.sample(step, { seed: 12, numRuns: 250 * ROUNDS }).flat()
+serverTest('any sequence of statements, settings and DDL gives what it gives with no cache', async (t, server) => {
+  const plays = [await player(t, server, true), await player(t, server, false)]
+  const everySetting = SETTINGS.flatMap((it) => onSession([...STATEMENTS.slice(-2), `set ${it}`]))
+  const steps = [...everySetting, ...fc.sample(step, { seed: 12, numRuns: 120 * ROUNDS }).flat()]
   let answered = 0
   for (const [i, next] of steps.entries()) {
     for (const action of next.text.startsWith('update')
@@ -161,12 +169,12 @@ mysql.test('a statement that the server has forgotten is prepared again, and run
   t.deepEqual(await ids(), [1, 2])
 })
 
-const MYSQL_ONLY = { skip: !isMysqlProper && 'MariaDB gives parameters no lasting types' }
+const MYSQL_ONLY = { skip: servers.mysql.product !== 'MySQL' && 'MariaDB gives parameters no lasting types' }
 
-mysql.test(
+serverTest(
   'values that suit their columns share a statement, wherever their nulls are',
-  async (t) => {
-    const { connection, witness } = await setUp(t)
+  async (t, server) => {
+    const { connection, witness } = await setUp(t, { server: server.url })
     await witness.query('create table c (a int, b text, c decimal(9, 2), d datetime, e double, f blob, g json, h date)')
     const row = [1, 'b', '1.50', new Date(0), 0.5, Buffer.from('f'), { g: 1 }, '2020-01-02']
     const prepares = async () => (await connection.execute(read("show status like 'Com_stmt_prepare'"))).rows[0].Value
