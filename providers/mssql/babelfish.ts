@@ -1,8 +1,9 @@
 // Babelfish is PostgreSQL speaking SQL Server's protocol. What it needs beyond SQL Server is here.
-import type { Capabilities, Description, ErrorCode, IsolationLevel } from 'proviso/provider'
+import type { Capabilities, Description, ErrorCode, IsolationLevel, TableColumn, Tables } from 'proviso/provider'
 import { dialect } from './dialect.js'
 import type { ServerError } from './protocol/tokens.js'
 import type { Ask } from './session.js'
+import { tables } from './tables.js'
 
 /** The one number that it gives to every error without a counterpart in SQL Server. */
 const UNMAPPED = 33_557_097
@@ -24,6 +25,15 @@ export const endingOf = (id: unknown) =>
 /** It has no escape for a bracket within brackets. */
 const quote = (name: string) => (name.includes(']') ? `"${name.replaceAll('"', '""')}"` : dialect.quote(name))
 
+/** Its `varchar` holds any character, but sends those outside the code page as question marks. */
+const inUnicode = (column: TableColumn): TableColumn =>
+  /^((var)?char|text)$/.test(column.type) ? { ...column, exact: (name) => `cast(${name} as nvarchar(max))` } : column
+
+const describe: Tables['describe'] = async (name, run) => {
+  const table = await tables.describe(name, run)
+  return table && { ...table, columns: table.columns.map(inUnicode) }
+}
+
 export async function describeBabelfish(ask: Ask, declared: Capabilities): Promise<Description> {
   const server = await ask(`select cast(serverproperty('BabelfishVersion') as nvarchar(128)) as version,
     current_setting('babelfishpg_tsql.isolation_level_repeatable_read', true) as [repeatable-read],
@@ -44,6 +54,6 @@ export async function describeBabelfish(ask: Ask, declared: Capabilities): Promi
   return {
     server: { product: 'Babelfish', version: String(server.version) },
     capabilities,
-    dialect: { ...dialect, quote },
+    dialect: { ...dialect, quote, tables: { ...tables, describe } },
   }
 }

@@ -1,5 +1,6 @@
 // A column of the catalog, and how its values are bound and compared.
 import type { Row, TableColumn } from 'proviso/provider'
+import { AMONG } from './comparing.js'
 
 export interface SqlServerColumn extends TableColumn {
   /** The type that holds any of its values. Text has no length, as a cast would cut what is too long. */
@@ -8,6 +9,25 @@ export interface SqlServerColumn extends TableColumn {
 
 const TEXT = /^(n?(var)?char|n?text|xml|sysname|json|vector)$/
 const BINARY = /^((var)?binary|image|timestamp|rowversion|geography|geometry|hierarchyid|clr)$/
+
+const NUMERIC = /^((tiny|small|big)?int|decimal|numeric|(small)?money|float|real|bit)$/
+const TEMPORAL = /^(date|time|(small)?datetime|datetime2|datetimeoffset)$/
+/** The engine names a row of a graph table in one of these. */
+const GRAPH_ID = /^\$(node|edge)_id_[0-9A-F]{32}$/
+
+/**
+ * Whether a cast to the carrier treats a value as an assignment to the column does. Across kinds it may not: it turns
+ * text into bytes, which an assignment refuses, or parses as a shape, and it pads a number on the other side.
+ */
+function castsAlike(type: string): (value: unknown) => boolean {
+  if (BINARY.test(type)) return (value) => value instanceof Uint8Array
+  if (NUMERIC.test(type)) return (value) => typeof value !== 'object'
+  if (TEMPORAL.test(type)) return (value) => typeof value === 'string' || value instanceof Date
+  // An object or an array is sent as text.
+  const isJson = (value: unknown) =>
+    typeof value === 'object' && !(value instanceof Date || value instanceof Uint8Array)
+  return (value) => typeof value === 'string' || isJson(value)
+}
 
 function carrierOf({ type, precision, scale }: Row): string {
   const name = String(type)
@@ -41,23 +61,33 @@ const KEPT: Record<string, TableColumn['keeps']> = {
   nvarchar: 'text',
 }
 
-/** `=` overlooks case and trailing spaces in text, trailing zeros in bytes, and the offset of a time. */
+/**
+ * `=` overlooks case and trailing spaces in text, trailing zeros in bytes, and the offset of a time. Babelfish keeps
+ * more of a datetime than it shows, and casts text to bytes through a code page.
+ */
 function equality(type: string, carrier: string): (a: string, b: string) => string {
-  if (type === 'datetimeoffset') return (a, b) => `${iso(a)} = ${iso(b)}`
+  if (type === 'datetimeoffset' || type === 'datetime') return (a, b) => `${iso(a)} = ${iso(b)}`
   if (!carrier.endsWith('(max)') && type !== 'sql_variant') return (a, b) => `${a} = ${b}`
-  const bytes = (value: string) => cast('varbinary(max)')(TEXT.test(type) ? cast(carrier)(value) : value)
-  return (a, b) => `${bytes(a)} = ${bytes(b)} and datalength(${bytes(a)}) = datalength(${bytes(b)})`
+  const [whole, collation] = TEXT.test(type)
+    ? [cast(carrier), ' collate Latin1_General_BIN2']
+    : [cast('varbinary(max)'), '']
+  const equal = (a: string, b: string) => `${whole(a)}${collation} = ${whole(b)}${collation}`
+  if (/^n?char$/.test(type)) return equal
+  return (a, b) => `${equal(a, b)} and datalength(${whole(a)}) = datalength(${whole(b)})`
 }
 
 export function columnOf(row: Row): SqlServerColumn {
   const type = String(row.type)
   const carrier = carrierOf(row)
   const equal = equality(type, carrier)
-  const computed = row.is_computed || row.generated_always_type || type === 'timestamp' || type === 'rowversion'
+  const name = String(row.name)
+  const isAlike = castsAlike(type)
+  const computed =
+    row.is_computed || row.generated_always_type || /^(timestamp|rowversion)$/.test(type) || GRAPH_ID.test(name)
   const generated = computed ? 'computed' : row.is_identity ? 'identity' : undefined
   const collation = String(row.collation_name ?? '')
   return {
-    name: String(row.name),
+    name,
     type,
     carrier,
     nullable: Boolean(row.is_nullable),
@@ -72,6 +102,8 @@ export function columnOf(row: Row): SqlServerColumn {
       /^(var)?char$/.test(type) && /^\w+$/.test(collation)
         ? (value) => `cast(${value} collate ${collation} as varchar(8000))`
         : undefined,
+    shares: (value, use) => use === 'match' || value === null || isAlike(value),
+    among: AMONG[type],
     same: (column, value) => `(${equal(column, value)} or ${column} is null and ${value} is null)`,
   }
 }

@@ -5,6 +5,7 @@ import type { SqlServerColumn } from './columns.js'
 import { placeholder, quote } from './names.js'
 
 type Values = InsertRequest['rows'][number]
+type Bind = (column: TableColumn, value: unknown) => string
 
 export async function insert(request: InsertRequest): Promise<Row[]> {
   const { key, columns, rows, run } = request
@@ -20,7 +21,7 @@ export async function insert(request: InsertRequest): Promise<Row[]> {
  * One request, whose inserts each put their number and their keys into a variable. An identity is handed out in the
  * order of an insert's ORDER BY, so it sorts the keys of one insert. Without one, each row needs an insert of its own.
  */
-async function insertForKeys({ table, columns, rows, key, run }: InsertRequest): Promise<Row[]> {
+async function insertForKeys({ table, columns, rows, key, plain, run }: InsertRequest): Promise<Row[]> {
   const { name, descending, divertsInserts } = table as SqlServerTable
   const identity = key.findIndex(({ generated }) => generated === 'identity')
   if (identity >= 0 && divertsInserts) {
@@ -30,10 +31,14 @@ async function insertForKeys({ table, columns, rows, key, run }: InsertRequest):
     )
   }
   const values: unknown[] = []
+  const bind: Bind = (column, value) => {
+    const name = placeholder(values.push(value) - 1)
+    return plain ? name : (column.bound?.(name) ?? name)
+  }
   const output = key.map((column) => `inserted.${quote(column.name)}`).join(', ')
   const places = key.map((_, i) => `k${i}`).join(', ')
   const inserts = (identity >= 0 ? runsOf(rows) : rows.map((row) => [row])).map((some, n) => {
-    const [names, source] = sourceOf(columns, some, values)
+    const [names, source] = sourceOf(columns, some, bind)
     return `insert into ${name} ${names}output ${n}, ${output} into @keys (n, ${places}) ${source};`
   })
   const declared = key.map((column, i) => `k${i} ${(column as SqlServerColumn).carrier}`).join(', ')
@@ -60,17 +65,15 @@ function runsOf(rows: readonly Values[]): Values[][] {
   return runs
 }
 
-/** The column list and the rows of one insert. Their values are added to `values`. */
-function sourceOf(columns: readonly TableColumn[], rows: readonly Values[], values: unknown[]): [string, string] {
+/** The column list and the rows of one insert. */
+function sourceOf(columns: readonly TableColumn[], rows: readonly Values[], bind: Bind): [string, string] {
   const given = columns.flatMap((column, i) => (rows[0]?.[i] === undefined ? [] : [{ column, i }]))
   if (given.length === 0) {
     const spare = columns.find(({ generated }) => !generated)
     return spare ? [`(${quote(spare.name)}) `, 'values (default)'] : ['', 'default values']
   }
   const names = `(${given.map(({ column }) => quote(column.name)).join(', ')}) `
-  const cells = rows.map((row) =>
-    given.map(({ column, i }) => column.bound?.(placeholder(values.push(row[i]) - 1))).join(', '),
-  )
+  const cells = rows.map((row) => given.map(({ column, i }) => bind(column, row[i])).join(', '))
   if (rows.length === 1) return [names, `values (${cells[0]})`]
   const aliases = given.map((_, i) => `c${i}`).join(', ')
   const tuples = cells.map((row, n) => `(${n}, ${row})`).join(', ')

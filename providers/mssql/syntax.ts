@@ -1,6 +1,7 @@
 import type { Syntax } from 'proviso/provider'
 
 const SESSION = { changesSession: true }
+const NO_ROWS = '(select cast(null as varchar(1)) where 1 = 0)'
 
 /** A batch needs no semicolons, but these words are reserved: outside parentheses, each most likely starts a statement. */
 const STARTS = new Set(
@@ -90,6 +91,8 @@ export const syntax: Syntax = {
   nestedComments: true,
   letters: '@#',
   batch,
+  // A bare NULL would be an int here, which cannot be compared with a date or a GUID.
+  emptyList: { in: `in ${NO_ROWS}`, notIn: `not in ${NO_ROWS}` },
 
   // Among other statements, SET may belong to an UPDATE or a foreign key. NOCOUNT is the provider's own to set.
   settings: {

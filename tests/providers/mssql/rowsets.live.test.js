@@ -141,7 +141,7 @@ for (const opening of ['', 'set nocount on;']) {
     rowset.update(rows[0], { n: 11 })
     rowset.delete(rows[1])
     await rowset.flush()
-    t.deepEqual([await committed(a, 'n'), (await committed(log)).length], [[11], 9])
+    t.deepEqual([await committed(a, 'n'), (await committed(log)).length], [[11], 12])
     rowset.update(rows[0], { n: 12 })
     await bare.query(`update ${a} set n = 0`)
     await rejects(t, rowset.flush(), 'ROW_CONFLICT')
@@ -190,6 +190,7 @@ live('SET NOCOUNT ON does not hide what later statements match', async (t, { db,
 const NEIGHBOURS = [
   ['varbinary(8)', '0x01', '0x0100'],
   ['varchar(8)', "'é'", "'É'"],
+  ['nvarchar(8)', "N'ж'", "N'Ж'"],
   ['nchar(3)', "N'a'", "N'A'"],
   ['decimal(38, 38)', `0.${'9'.repeat(38)}`, `0.${'9'.repeat(37)}8`],
   ['money', '922337203685477.5807', '922337203685477.5806'],
@@ -218,6 +219,40 @@ for (const [type, stored, changed, babelfish] of NEIGHBOURS) {
     { babelfish },
   )
 }
+
+/** Each type, the values of its rows, what is asked for, and the rows that match. */
+const CONDITIONS = [
+  ['datetime', [new Date(3), new Date(7), new Date(10)], [new Date(3), new Date(10)], [0, 2]],
+  ['real', [0.1, 0.2], [0.1, 1e308], [0]],
+  ['varchar(9)', ['7', '007', 'a'], 7, [0]],
+  ['varchar(9)', ['a', 'b', '?'], ['a', 'c'], [0]],
+  ['varchar(9)', ['é', 'e', 'z'], ['é', 'ж'], [0]],
+  ['nchar(3)', ['7', '007', 'a'], [7, 'a'], [0, 2]],
+  ['ntext', ['a', 'b'], 'b', [1]],
+  ['xml', ['<a>1</a>', '<a>2</a>'], '<a>2</a>', [1]],
+  ['image', [Buffer.of(1), Buffer.of(2)], Buffer.of(2), [1]],
+]
+
+live('a condition compares by the type of its column', async (t, { db, table }) => {
+  const session = await db.session()
+  for (const [type, stored, v, ids] of CONDITIONS) {
+    const a = await table(`id int primary key, v ${type}`)
+    for (const [id, value] of stored.entries()) await session.execute(`insert into ${a} values (?, ?)`, [id, value])
+    const { rows } = await session.rowset(a, { where: { v }, orderBy: 'id' })
+    t.deepEqual(
+      rows.map(({ id }) => id),
+      ids,
+      type,
+    )
+  }
+})
+
+live('a batch inserts more rows than one statement takes', async (t, { db, table, committed }) => {
+  const a = await table('id int primary key')
+  const sent = record(db, 'statement', 'rowsAffected')
+  await db.batch([{ insert: a, values: range(1001).map((id) => ({ id })) }])
+  t.deepEqual([sent.filter(Boolean), await committed(a)], [[1000, 1], range(1001)])
+})
 
 live('a table is found by any of its names, and a column by its alias type', async (t, { db, url, create, table }) => {
   const price = await create('type', 'from decimal(9, 2)')

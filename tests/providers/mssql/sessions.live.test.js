@@ -138,3 +138,47 @@ live('a null goes wherever a value does', async (t, { db, table, create }) => {
   for (const [text, values, expected] of cases)
     t.deepEqual((await db.query(text, values)).rows, [{ a: expected }], text)
 })
+
+live('a value that was read can be bound again, alone and in a list', async (t, { db, table, bare }) => {
+  const literals = {
+    bigint: '-9223372036854775808',
+    'decimal(38, 38)': `0.${'9'.repeat(38)}`,
+    money: '922337203685477.5807',
+    real: '0.1',
+    float: '1e308',
+    bit: '1',
+    date: "'0001-01-01'",
+    'time(6)': "'23:59:59.999999'",
+    smalldatetime: "'2079-06-06T23:59:00'",
+    'datetime2(3)': "'0001-01-01T00:00:00.001'",
+    'datetimeoffset(3)': "'9999-12-31T23:59:59.999+00:00'",
+    uniqueidentifier: "'A0EEBC99-9C0B-4EF8-BB6D-6BB9BD380A11'",
+    'varchar(9)': "'é€ '",
+    'nvarchar(9)': "N'ж🦀'",
+    'varbinary(9)': '0x0100',
+  }
+  const names = Object.keys(literals).map((_, i) => `c${i}`)
+  const a = await table(Object.keys(literals).map((type, i) => `${names[i]} ${type}`))
+  await bare.query(`insert into ${a} values (${Object.values(literals)})`)
+  const [row] = (await db.query(`select * from ${a}`)).rows
+  await db.execute(`insert into ${a} values (${names.map((name) => `:${name}`)})`, row)
+  t.deepEqual(await bare.query(`select count(*) as n from (select distinct * from ${a}) as d`), [{ n: 1 }])
+  for (const [i, name] of names.entries()) {
+    const text = `select 1 as a from ${a} where ${name} = :v and ${name} in (:list) and ${name} not in (:none)`
+    const { rows } = await db.query(text, { v: row[name], list: [row[name], null], none: [] })
+    t.is(rows.length, 2, Object.keys(literals)[i])
+  }
+})
+
+live("a statement's earlier runs leave no trace", async (t, { db, table }) => {
+  const a = await table('n int')
+  const session = await db.session()
+  await session.execute(`insert into ${a} values (1)`)
+  const run = async (v) => (await session.query(`select *, ? as v from ${a}`, [v])).rows
+  for (const v of [1, 'a', null, 0.5, 2n ** 60n, new Date(3), Buffer.of(1), true, 'b'.repeat(5000), 1]) {
+    t.deepEqual(await run(v), [{ n: 1, v }])
+  }
+  await session.execute(`alter table ${a} alter column n varchar(9)`)
+  await db.execute(`alter table ${a} add m int`)
+  t.deepEqual(await run(1), [{ n: '1', m: null, v: 1 }])
+})
