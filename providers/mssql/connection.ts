@@ -147,11 +147,10 @@ export class SqlServerConnection implements Connection {
       await this.#wire.send(request, reply, onChunk)
       const stopped = reply.attention !== undefined && reply.errors.length === 0
       const failure = stopped ? this.#failureOfStopped(reply, statement, autoCommit) : failureOf(reply)
-      const remains = failure && !stopped ? remainsOfFailed(statement, reply) : 'nothing'
-      const committed = this.#wire.endings.includes('committed')
+      const remains = failure && !stopped ? remainsOfFailed(statement, reply, this.#wire.endings) : 'nothing'
       const review = this.#review(statement, failure !== undefined)
       if (review) await review
-      if (failure && autoCommit) throw failedInAutoCommit(failure, committed && !stopped ? 'some' : remains)
+      if (failure && autoCommit) throw failedInAutoCommit(failure, remains)
       if (remains !== 'nothing') await this.#transaction.discardRemains(guarded)
       if (failure) throw failure
       return resultOf(reply.resultSets, rowsAffectedBy(statement, reply))

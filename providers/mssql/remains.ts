@@ -4,15 +4,20 @@ import { type Effect, ProvisoError, type Statement } from 'proviso/provider'
 import { isCall, neverStarted } from './calls.js'
 import type { Reply } from './protocol/reply.js'
 
+const ENDED_IN_TRIGGER = 3609
+
 export type Remains = 'nothing' | 'some' | 'unknown'
 
-/** Which of a failed statement's writes stand, as far as its reply tells. */
-export function remainsOfFailed(statement: Statement, reply: Reply): Remains {
+/** Which of a failed statement's writes stand, as far as its reply and the transactions that it ended tell. */
+export function remainsOfFailed(statement: Statement, reply: Reply, endings: readonly string[]): Remains {
   const { effect, values, text } = statement
   if (effect === 'read' || effect === 'setting') return 'nothing'
+  if (endings.includes('committed')) return 'some'
   if (isCall(statement)) return neverStarted(statement, reply.errors) ? 'nothing' : 'unknown'
   // A RAISERROR in a trigger does not stop the write, whose count then follows the error.
   if (reply.wroteAfterError || reply.written.outer > 0) return 'some'
+  // A trigger that rolls back says why. One that ends the transaction in silence may have committed it.
+  if (reply.errors[0]?.number === ENDED_IN_TRIGGER && !endings.includes('rolled-back')) return 'unknown'
   if (effect === 'write') return 'nothing'
   // Within sp_executesql a script's own statements are inner ones, and NOCOUNT hides them.
   const ran = values.length === 0 ? reply.completed.outer : reply.completed.inner || /\bnocount\b/i.test(text)

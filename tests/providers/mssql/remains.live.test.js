@@ -63,6 +63,13 @@ live("a trigger's error leaves nothing, or says so", async (t, { db, table, bare
   }
 })
 
+live('a trigger that commits does not pass for one that failed', async (t, { db, table, bare, committed }) => {
+  const a = await table()
+  await bare.query(`create trigger ${uniqueName()} on ${a} after insert as commit`)
+  t.regex(await codeOf(db.execute(`insert into ${a} values (1, 0)`)), SAYS_SO)
+  t.deepEqual(await committed(a), [1])
+})
+
 live('a failed script that cannot be one transaction says what it left', async (t, { db, table, committed }) => {
   const a = await table()
   const failing = 'drop database no_such_database'

@@ -32,6 +32,8 @@ test('a failure in auto-commit keeps its code only if nothing can have been comm
     ['IMPLICIT_COMMIT', write('insert t @p1', 1), () => [raised, doneInProc(counted), doneProc()]],
     ['DATABASE_ERROR', write('insert t'), () => [raised, doneInProc(counted), fails(3609, 'Ended in the trigger.')]],
     ['DATABASE_ERROR', write('insert t @p1', 1), () => [doneInProc(counted), fails(50000, 'Refused.')]],
+    ['IN_DOUBT', write('insert t'), () => fails(3609, 'Ended in the trigger.')],
+    ['DATABASE_ERROR', write('insert t'), () => [session.end('rollback'), fails(3609, 'Ended in the trigger.')]],
     ['UNIQUE_VIOLATION', write('insert t'), () => [duplicate, done({ failed: true, command: insert, count: 0 })]],
 
     // Scripts that cannot be one transaction.
