@@ -83,6 +83,12 @@ export interface Connection {
    * Without this method, streams are buffered.
    */
   stream?(statement: Statement, lockWait?: number): AsyncIterable<Row[]>
+  /**
+   * Runs a statement that reads its data from the client, taking `data` no faster than the server does. If `data`
+   * throws, the statement fails as any other may, and that error is rethrown as it is. `cancel` must end it even while
+   * `data` has stalled.
+   */
+  copy?(statement: Statement, data: AsyncIterable<Uint8Array>, lockWait?: number): Promise<Result>
   /** Restores a connection to how it was when new. Without this method, a changed connection is closed instead. */
   reset?(): Awaitable<void>
 

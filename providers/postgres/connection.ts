@@ -2,6 +2,7 @@ import type { BeginOptions, Connection, ConnectionState, Result, Row, Statement 
 import type { Canceller } from './cancel.js'
 import { describe } from './capabilities.js'
 import { Context } from './context.js'
+import { Copy } from './copy.js'
 import { invalid, unsent } from './errors.js'
 import type { Formats } from './formats.js'
 import { Lists } from './lists.js'
@@ -30,6 +31,7 @@ export class PostgresConnection implements Connection {
   readonly #context: Context
   readonly #runner: Runner
   readonly #lists: Lists
+  #copy: Copy | undefined
 
   constructor(wire: Wire, formats: Formats, settings: Settings, canceller: Canceller, schema: Schema) {
     const statements = new Statements(settings.maxPreparedStatements)
@@ -81,6 +83,15 @@ export class PostgresConnection implements Connection {
     else yield* stream(this.#wire, this.#runner, await this.#lists.settle(statement, wait), wait)
   }
 
+  async copy(statement: Statement, data: AsyncIterable<Uint8Array>, lockWait?: number): Promise<Result> {
+    this.#copy = new Copy(this.#wire, this.#runner)
+    try {
+      return await this.#copy.run(statement, data, this.#admit(statement, lockWait))
+    } finally {
+      this.#copy = undefined
+    }
+  }
+
   begin(options: BeginOptions): void {
     this.#transaction.begin(options)
   }
@@ -123,6 +134,7 @@ export class PostgresConnection implements Connection {
   async cancel(): Promise<void> {
     if (!this.#wire.busy) return
     this.#wire.cancelled = true
+    this.#copy?.interrupt()
     if (!(await this.#canceller.send())) this.#wire.close(new Error('The server did not confirm a request to cancel'))
   }
 

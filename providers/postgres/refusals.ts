@@ -8,9 +8,13 @@ const COPY = /^(?:[\s;]|--[^\n]*\n|\/\*(?:[^*]|\*(?!\/))*\*\/)*copy\b/i
 
 const unsupported = (message: string) => new ProvisoError('UNSUPPORTED', message)
 
+export function checkNul(text: string): void {
+  if (text.includes('\0')) throw invalid('PostgreSQL does not accept the character U+0000 in SQL')
+}
+
 /** Refuses a text that the server would misread, or answer with a transfer that nobody takes part in. */
 export function checkText(text: string): void {
-  if (text.includes('\0')) throw invalid('PostgreSQL does not accept the character U+0000 in SQL')
+  checkNul(text)
   if (WITH_CLIENT.test(text) && COPY.test(text)) {
     throw unsupported(
       'COPY FROM STDIN and COPY TO STDOUT are not supported. Use a rowset to write, or stream() to read',

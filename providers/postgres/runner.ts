@@ -8,7 +8,7 @@ import { encode, needsType, statedTypes } from './parameters.js'
 import type { Reply } from './protocol/reply.js'
 import { type Parameter, Request } from './protocol/request.js'
 import type { Wire } from './protocol/wire.js'
-import { checkText } from './refusals.js'
+import { checkNul, checkText } from './refusals.js'
 import { keyOf, MAX_DESCRIBED, type Prepared, type Statements } from './statements.js'
 import type { Transaction } from './transaction.js'
 
@@ -70,6 +70,12 @@ export class Runner {
     if (values.length <= MAX_DESCRIBED) request.describe(name).bind(name, parameters, portal)
     else request.bind(name, parameters, portal).describePortal(portal)
     return { request, basis }
+  }
+
+  /** A request that starts a COPY FROM STDIN. Its reply must go to `follow`. */
+  openCopy(statement: Statement, lockWait: number | undefined): Request {
+    checkNul(statement.text)
+    return this.#lead(statement, lockWait).query(statement.text)
   }
 
   /** Asks for the types of a statement's parameters, and looks up those that are new to the connection. */

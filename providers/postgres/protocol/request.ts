@@ -23,6 +23,8 @@ export class Request {
   runsAfter = -1
   /** Whether it ends without a Sync, which would commit an auto-commit statement and close its portal. */
   held = false
+  /** Called when the server is ready for the data of a COPY. */
+  onCopy: (() => void) | undefined
   /** What the server must answer, in order, unless it fails. */
   readonly answers: Answer[] = []
   #listeners: Map<number, Listener> | undefined
@@ -123,6 +125,25 @@ export class Request {
   hold(): this {
     this.held = true
     return this.#open('H').#end()
+  }
+
+  /** Ends a request whose statement is a COPY FROM STDIN. */
+  holdForData(onCopy: () => void): this {
+    this.onCopy = onCopy
+    return this.hold()
+  }
+
+  copyData(bytes: Uint8Array): this {
+    this.#open('d').#bytes(bytes)
+    return this.#end()
+  }
+
+  copyDone(): this {
+    return this.#open('c').#end()
+  }
+
+  copyFail(reason: string): this {
+    return this.#open('f').#string(reason).#end()
   }
 
   terminate(): this {

@@ -75,9 +75,9 @@ export class Wire {
       if (code === NO_TRANSACTION && this.#reply) this.#reply.foundNoTransaction = true
     })
     for (const event of NEVER_ASKED) listen(event, () => this.#unasked(event))
-    for (const event of ['copyInResponse', 'copyOutResponse']) {
-      listen(event, () => this.close(new Error('COPY to or from the client is not supported')))
-    }
+    const refuseCopy = () => this.close(new Error('COPY to or from the client is not supported'))
+    listen('copyInResponse', () => (this.#reply?.request.onCopy ?? refuseCopy)())
+    listen('copyOutResponse', refuseCopy)
     connection.on('parameterStatus', ({ parameterName, parameterValue }) => {
       // Going on would garble text in both directions.
       if (parameterName === 'client_encoding' && !/^(?:UTF8|UNICODE)$/.test(parameterValue)) {
@@ -121,6 +121,11 @@ export class Wire {
     const reply = await this.send(request)
     if (reply.error) throw reply.error
     return reply
+  }
+
+  /** Sends more for the request in flight, and resolves once the socket has taken it or has closed. */
+  write({ bytes }: Request): Promise<void> {
+    return new Promise((resolve) => this.#socket.write(bytes, () => resolve()))
   }
 
   /** Ends the connection at once, and with it the request in flight. The first cause is kept. */
