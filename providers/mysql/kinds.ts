@@ -5,17 +5,17 @@ import { Type } from './protocol/constants.js'
 import type { Field } from './protocol/field.js'
 
 /** What the server expects of a parameter. */
-export type Expectation =
-  'signed' | 'unsigned' | 'decimal' | 'float' | 'instant' | 'temporal' | 'text' | 'bytes' | 'other'
+export type Expectation = keyof typeof SUITS
 
-/** The kinds of value that leave each as it is. So does NULL. */
-const SUITS: Record<Expectation, readonly string[]> = {
+/** The kinds of value that leave each expectation as it is. So does NULL. */
+const SUITS = {
   signed: ['natural', 'negative', 'natural text'],
   unsigned: ['large', 'natural text'],
   decimal: ['natural', 'negative', 'natural text', 'negative text', 'decimal text'],
   float: ['natural', 'negative', 'float'],
   instant: ['instant', 'date text', 'datetime text'],
-  temporal: ['date text'],
+  date: ['date text'],
+  time: ['time text'],
   text: ['text'],
   bytes: ['bytes'],
   other: [],
@@ -23,9 +23,18 @@ const SUITS: Record<Expectation, readonly string[]> = {
 
 const DATE = String.raw`[1-9]\d{3}-(?:0[1-9]|1[0-2])-(?:0[1-9]|[12]\d|3[01])`
 const TIME = String.raw`(?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d(?:\.\d{1,6})?`
-const TEMPORAL_TEXTS = Object.entries({ date: DATE, time: TIME, datetime: `${DATE}[ T]${TIME}` }).map(
-  ([name, source]) => [`${name} text`, new RegExp(`^${source}$`)] as const,
-)
+const whole = (source: string) => new RegExp(`^${source}$`)
+const INTEGER = whole(String.raw`(?:0|-?[1-9]\d{0,29})`)
+const DECIMAL_TEXT = { 'decimal text': whole(String.raw`-?\d{1,30}\.\d{1,30}`) }
+
+/** Besides integers: the texts that the server converts in one way, whatever their value. */
+const TEXTS: Partial<Record<Expectation, Record<string, RegExp>>> = {
+  decimal: DECIMAL_TEXT,
+  float: DECIMAL_TEXT,
+  instant: { 'date text': whole(DATE), 'datetime text': whole(`${DATE} ${TIME}`) },
+  date: { 'date text': whole(DATE) },
+  time: { 'time text': whole(TIME) },
+}
 
 export function expectationOf({ type, unsigned, binary }: Field): Expectation {
   switch (type) {
@@ -44,8 +53,9 @@ export function expectationOf({ type, unsigned, binary }: Field): Expectation {
     case Type.timestamp:
       return 'instant'
     case Type.date:
+      return 'date'
     case Type.time:
-      return 'temporal'
+      return 'time'
     case Type.json:
       return 'text'
     default:
@@ -54,42 +64,33 @@ export function expectationOf({ type, unsigned, binary }: Field): Expectation {
   }
 }
 
-/** Equal for two lists of values if they have the same effect on a new statement, and empty if they have none. */
-export function kindsOf(values: readonly unknown[], expected: readonly Expectation[]): string {
-  const suit = (value: unknown, i: number) => {
-    const expectation = expected[i] ?? 'other'
-    return value === null || SUITS[expectation].includes(kindOf(value, expectation))
-  }
-  return values.every(suit) ? '' : JSON.stringify(values.map((value, i) => kindOf(value, expected[i] ?? 'other')))
+/**
+ * Equal for two lists of values if they have the same effect on a new statement, and empty if they have none. Undefined
+ * if the effect depends on more than their kinds, so that the statement must not be used again.
+ */
+export function kindsOf(values: readonly unknown[], expected: readonly Expectation[]): string | undefined {
+  const kinds = expected.map((expectation, i) => kindOf(values[i] ?? null, expectation))
+  if (kinds.includes(undefined)) return undefined
+  const suit = expected.every((it, i) => kinds[i] === 'null' || (SUITS[it] as unknown[]).includes(kinds[i]))
+  return suit ? '' : kinds.join()
 }
 
-/** Where the server looks at more than the kind of a value, the value is a kind of its own. */
-function kindOf(value: unknown, expected: Expectation): string {
+function kindOf(value: unknown, expected: Expectation): string | undefined {
   if (value === null) return 'null'
-  const textual = expected === 'text' || expected === 'bytes'
-  if (typeof value === 'object') {
-    if (isDate(value)) return 'instant'
-    if (!isUint8Array(value)) return textual ? 'text' : 'json'
-    return textual ? 'bytes' : `bytes ${Buffer.from(value.subarray(0, 80)).toString('latin1')}`
+  if (typeof value === 'object' && isDate(value)) return 'instant'
+  const temporal = expected === 'instant' || expected === 'date' || expected === 'time'
+  if (typeof value === 'object' || typeof value === 'string') {
+    if (expected === 'text' || expected === 'bytes')
+      return typeof value === 'object' && isUint8Array(value) ? 'bytes' : 'text'
+    if (typeof value !== 'string') return undefined
+    if (!temporal && INTEGER.test(value)) return `${kindOfInteger(BigInt(value))} text`
+    return Object.entries(TEXTS[expected] ?? {}).find(([, pattern]) => pattern.test(value))?.[0]
   }
-  if (typeof value === 'string') return textual ? 'text' : kindOfText(value, expected)
-  if (expected === 'instant' || expected === 'temporal') return `number ${value}`
+  if (temporal) return undefined
   if (typeof value === 'bigint') return kindOfInteger(value)
   if (typeof value === 'number' && !Number.isSafeInteger(value)) return 'float'
   return (value as number) < 0 ? 'negative' : 'natural'
 }
-
-function kindOfText(text: string, expected: Expectation): string {
-  if (expected === 'instant' || expected === 'temporal') {
-    for (const [kind, pattern] of TEMPORAL_TEXTS) if (pattern.test(text)) return kind
-  } else if (/^(?:0|-?[1-9]\d{0,29})$/.test(text)) return `${kindOfInteger(BigInt(text))} text`
-  else if (/^-?\d{1,30}\.\d{1,30}$/.test(text)) return expected === 'decimal' ? 'decimal text' : shapeOf(text)
-  return `text ${text.slice(0, 80)}`
-}
-
-/** Whether a decimal has a sign, a fraction, or more digits than an integer parameter holds. */
-const shapeOf = (decimal: string) =>
-  `decimal ${decimal[0] === '-'} ${/\.0+$/.test(decimal)} ${decimal.indexOf('.') > 18}`
 
 function kindOfInteger(value: bigint): string {
   if (BigInt.asIntN(64, value) === value) return value < 0 ? 'negative' : 'natural'

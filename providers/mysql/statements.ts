@@ -12,6 +12,8 @@ import { isSingle, verbOf } from './verbs.js'
 /** A text longer than this, such as an insert of hundreds of rows, can take megabytes on the server. */
 const LONG_TEXT = 4096
 const LONG_TEXTS_KEPT = 8
+/** The key of a statement that must not run again. No text is looked up under it, and the next such replaces it. */
+const SINGLE_USE = '\0'
 
 /** Counts the changes that a data source has made to the schema, on any of its connections. */
 export class Schema {
@@ -34,7 +36,7 @@ export interface Prepared {
   readonly parameters: number
   /** Where parameters keep their types: those that they began with, and the kinds of the values that it is for. */
   readonly expected: readonly Expectation[]
-  readonly kinds: string
+  readonly kinds: string | undefined
   /** It is an INSERT or a REPLACE. */
   readonly inserts: boolean
   /** It is a query. The stored functions that it calls can neither end a transaction nor return results. */
@@ -82,6 +84,7 @@ export class Statements {
     const first = cache.get(text)
     if (!first?.expected.length) return first
     const kinds = kindsOf(values, first.expected)
+    if (kinds === undefined) return undefined
     return first.kinds === kinds ? first : cache.get(variantKey(text, kinds))
   }
 
@@ -92,7 +95,7 @@ export class Statements {
     const expected = parameterFields.map(expectationOf)
     const kinds = expected.length > 0 ? kindsOf(values, expected) : ''
     const prepared = {
-      key: cache.get(text) ? variantKey(text, kinds) : text,
+      key: kinds === undefined ? SINGLE_USE : cache.get(text) ? variantKey(text, kinds) : text,
       id: error ? undefined : id,
       parameters,
       expected,
@@ -104,6 +107,8 @@ export class Statements {
       shape: undefined,
     }
     if (!error) this.#ids.add(id)
+    const spent = cache.get(prepared.key)
+    if (spent) this.#free(spent)
     cache.set(prepared.key, prepared)
     return prepared
   }

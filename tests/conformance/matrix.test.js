@@ -5,43 +5,51 @@ import test from 'ava'
 import { shared } from '../support/fixture.js'
 import { COMMAND_LINE, MATRIX, makeMatrix, PAGE } from './matrix.js'
 
-/** For each product, its release series and the cells that it has, each with its row's label. */
+const isRow = (line) => line.startsWith('|')
+const cellsOf = (line) =>
+  line
+    .slice(1, -1)
+    .split('|')
+    .map((cell) => cell.trim())
+
+/** For each column: its product, its release series and the cells that it has, each with its row's label. */
 function columnsOf(markdown) {
-  const columns = new Map()
-  let products = []
-  for (const line of markdown.split('\n').filter((text) => /^\| (?!---)/.test(text))) {
-    const [label, ...cells] = line
-      .slice(1, -1)
-      .split('|')
-      .map((cell) => cell.trim())
-    if (label === '') products = cells.map((heading) => heading.split('<br>'))
-    for (const [i, [product, release]] of products.entries()) {
-      if (!columns.has(product)) columns.set(product, { series: release.replace(/\.\d+$/, ''), cells: [] })
-      if (label && cells[i] && cells[i] !== '–') columns.get(product).cells.push(`${label}: ${cells[i]}`)
-    }
-  }
-  return columns
+  const rows = markdown.split('\n').filter(isRow).map(cellsOf)
+  return rows[0].slice(1).map((heading, i) => {
+    const [product, release] = heading.split('<br>')
+    const filled = rows.filter((row) => row[0] && row[0] !== '---' && row[i + 1] && row[i + 1] !== '–')
+    return { product, series: release.replace(/\.\d+$/, ''), cells: filled.map((row) => `${row[0]}: ${row[i + 1]}`) }
+  })
+}
+
+/** The lines of a matrix, with only these of its columns, in this order, and without versions. */
+function linesOf(markdown, places) {
+  const lines = markdown.replaceAll(/<br>[\d.]+/g, '').split('\n')
+  return lines.map((line) => (isRow(line) ? [-1, ...places].map((i) => cellsOf(line)[i + 1]).join(' | ') : line))
 }
 
 const page = fs.readFileSync(PAGE, 'utf8')
 const [published] = MATRIX.exec(page)
-const output = await makeMatrix(process.env)
-const fresh = columnsOf(output)
-let comparable = true
+const { PROVISO_MYSQL_URL, PROVISO_POSTGRES_URL } = process.env
+const output = await makeMatrix({ PROVISO_MYSQL_URL, PROVISO_POSTGRES_URL })
+const [fresh, printed] = [output, published].map(columnsOf)
 
-for (const [product, { series, cells }] of columnsOf(published)) {
-  const column = fresh.get(product)
-  // Another release of an engine may well behave otherwise.
-  const skipped = !column || (column.series !== series && !isDeepStrictEqual(column.cells, cells))
-  const declare = skipped ? test.skip : test
-  comparable &&= !skipped
+// Another release of an engine may well behave otherwise, so it is compared only with a column that it agrees with.
+const places = fresh.map(({ product, series, cells }) => {
+  const placeOf = (fits) => printed.findIndex((column) => column.product === product && fits(column))
+  const exact = placeOf((column) => column.series === series)
+  return exact >= 0 ? exact : placeOf((column) => isDeepStrictEqual(column.cells, cells))
+})
+
+for (const [i, { product, series, cells }] of printed.entries()) {
+  const column = fresh[places.indexOf(i)]
+  const declare = column ? test : test.skip
   declare(`the column of ${product} (${series}) is what the command prints`, (t) => t.deepEqual(column.cells, cells))
 }
 
-const declare = comparable ? test : test.skip
-declare('the whole matrix is what the command prints, versions apart', (t) => {
-  const [now, then] = [output, published].map((text) => text.replaceAll(/<br>[\d.]+/g, ''))
-  t.is(now, then)
+const declare = PROVISO_MYSQL_URL && PROVISO_POSTGRES_URL && !places.includes(-1) ? test : test.skip
+declare('the rest of the matrix is what the command prints, versions apart', (t) => {
+  t.deepEqual(linesOf(output, [...fresh.keys()]), linesOf(published, places))
 })
 
 test('the page gives the command line', (t) => {

@@ -44,9 +44,17 @@ export async function obtain(names) {
 
 /** Debian's main archive, as this machine's apt is configured to reach it. */
 async function mirror() {
-  const format = ['--format', '$(REPO_URI)', 'Origin: Debian', 'Label: Debian']
-  const { stdout } = await run('apt-get', ['indextargets', ...format]).catch(() => ({ stdout: '' }))
-  const [uri] = stdout.split('\n')
+  const first = async (...filters) => {
+    const { stdout } = await run('apt-get', ['indextargets', '--format', '$(REPO_URI)', ...filters])
+    return stdout.split('\n')[0]
+  }
+  const system = fs.existsSync(KEYRING) ? fs.readFileSync('/etc/os-release', 'utf8') : ''
+  const codename = /^ID=debian$/m.test(system) && (/^VERSION_CODENAME=(\w+)/m.exec(system)?.[1] ?? 'sid')
+  // Until its lists have been fetched, apt does not know whose archive a source is.
+  const uri =
+    codename &&
+    ((await first('Origin: Debian', 'Label: Debian')) ||
+      (await first('--no-release-info', `Release: ${codename}`, 'Component: main')))
   if (!uri) throw new Error("The current releases come from Debian's archive: run this on Debian, after apt-get update")
   return uri
 }

@@ -8,7 +8,7 @@ import { obtain } from './releases.js'
 import { releases } from './servers.js'
 
 /** What uses no server of these engines. */
-const ELSEWHERE = ['connection-strings', 'docs', 'package', 'providers/mssql', 'providers/sqlite']
+const ELSEWHERE = ['connection-strings', 'docs', 'package', 'providers/mssql', 'providers/sqlite', 'conformance/duckdb']
 
 const args = process.argv.slice(2)
 const named = args.filter((arg) => Object.hasOwn(releases, arg))
@@ -31,7 +31,7 @@ function runs() {
 function filesFor(omitted) {
   const left = [...ELSEWHERE, ...omitted.map((engine) => `providers/${engine}`)]
   const files = fs.readdirSync('tests', { recursive: true }).filter((file) => file.endsWith('.test.js'))
-  return files.filter((file) => !left.some((folder) => file.startsWith(`${folder}/`))).map((file) => `tests/${file}`)
+  return files.filter((file) => !left.some((folder) => file.startsWith(folder))).map((file) => `tests/${file}`)
 }
 
 async function test({ partner, omitted }) {
