@@ -39,6 +39,7 @@ export interface WarningEvent {
     | 'SETTINGS_LOST'
     | 'SETTING_DROPPED'
     | 'LEVEL_SHARED'
+    | 'ROW_ASSIGNED'
     | 'LISTENER_FAILED'
     | 'HOOK_FAILED'
     | 'RECOVERY_NEEDED'

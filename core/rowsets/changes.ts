@@ -1,4 +1,5 @@
 import { ProvisoError } from '../errors.js'
+import { Assignments } from './assignments.js'
 import type { Edit, Entry } from './entry.js'
 import { flushSheets } from './flush.js'
 import type { PendingChanges, Workspace } from './host.js'
@@ -6,12 +7,25 @@ import type { Sheet } from './sheet.js'
 
 /** The pending changes of a session's rowsets, in the order in which they were made. */
 export class Changes implements PendingChanges {
-  lastOrder = 0
-  doubt: ProvisoError | undefined
-  // Only sheets with edits are held, so that a long session keeps no rowset alive.
+  #lastOrder = 0
+  #doubt: ProvisoError | undefined
+  readonly #assignments: Assignments
+  // Only sheets with edits are held, so that a long session does not keep every rowset alive.
   readonly #sheets = new Set<Sheet>()
   /** For each flush that is running or waiting, in rising order, the last edit that it takes. */
   readonly #reserved: number[] = []
+
+  constructor(warn: (message: string) => void) {
+    this.#assignments = new Assignments(warn)
+  }
+
+  get lastOrder(): number {
+    return this.#lastOrder
+  }
+
+  get doubt(): ProvisoError | undefined {
+    return this.#doubt
+  }
 
   get size(): number {
     let size = 0
@@ -21,9 +35,18 @@ export class Changes implements PendingChanges {
 
   /** Notes that the sheet is being edited, and returns that edit's place in the order. */
   nextOrder(sheet: Sheet): number {
-    if (this.doubt && this.size === 0) this.doubt = undefined
+    if (this.#doubt && this.size === 0) this.#doubt = undefined
     this.#sheets.add(sheet)
-    return ++this.lastOrder
+    return ++this.#lastOrder
+  }
+
+  /** Notes that the sheet's rows have been read, and so may be assigned to. */
+  read(sheet: Sheet): void {
+    this.#assignments.read(sheet)
+  }
+
+  warnOfAssignments(): void {
+    this.#assignments.check(this.#sheets)
   }
 
   async reserve<T>(upTo: number, call: (upTo: number) => Promise<T>): Promise<T> {
@@ -56,9 +79,12 @@ export class Changes implements PendingChanges {
 
   async flush(workspace: Workspace, upTo: number, only?: object): Promise<number> {
     try {
-      return await this.reserve(upTo, () => flushSheets(workspace, this.#select(only), upTo))
+      return await this.reserve(upTo, () => {
+        this.warnOfAssignments()
+        return flushSheets(workspace, this.#select(only), upTo)
+      })
     } catch (error) {
-      if (error instanceof ProvisoError && error.code === 'IN_DOUBT') this.doubt = error
+      if (error instanceof ProvisoError && error.code === 'IN_DOUBT') this.#doubt = error
       throw error
     } finally {
       this.#forgetUnedited()

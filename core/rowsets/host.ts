@@ -44,6 +44,8 @@ export interface PendingChanges {
   readonly doubt: ProvisoError | undefined
   /** Keeps the edits up to `upTo` from being taken back, until `call` has settled. */
   reserve<T>(upTo: number, call: (upTo: number) => Promise<T>): Promise<T>
+  /** Warns of fields of rows that were assigned to, as `flush` does: for a commit that has nothing to flush. */
+  warnOfAssignments(): void
   /** Sends the edits, all or nothing, and returns how many rows they changed. */
   flush(workspace: Workspace, upTo: number, only?: object): Promise<number>
   /** Forgets the edits that are later than `after`, up to `upTo`, and returns how many rows had them. */

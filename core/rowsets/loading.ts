@@ -58,7 +58,7 @@ export async function load(
   sheet: Sheet,
   selection: Selection,
   discardUpTo: number,
-  asked = discardUpTo || Infinity,
+  asked: number,
 ): Promise<void> {
   const { layout } = sheet
   const rows = await select(workspace, layout, selection)
@@ -67,7 +67,7 @@ export async function load(
   const idOf = (row: Row) =>
     JSON.stringify(names.map((name) => (typeof row[name] === 'bigint' ? `${row[name]}` : row[name])))
 
-  const old = sheet.entries()
+  const old = [...sheet.entries()]
   const known = new Map(
     old.flatMap((entry) => (entry.stored && names.length > 0 ? [[idOf(entry.stored), entry] as const] : [])),
   )

@@ -39,7 +39,8 @@ export class Rowset<R extends object = Row> {
     this.#host = host
     this.#sheet = sheet
     this.#selection = selection
-    this.#changes = host.pending(() => new Changes())
+    this.#changes = host.pending(() => new Changes((message) => host.warn('ROW_ASSIGNED', message)))
+    this.#changes.read(sheet)
   }
 
   /** The rows with their edits, new ones last. A row is the same object for good: change it only with `update`. */
@@ -102,8 +103,10 @@ export class Rowset<R extends object = Row> {
   /** Reads the rows again. */
   async resync(options?: ResyncOptions): Promise<void> {
     const accepted = this.#host.accept(options, { ...CALL, keepEdits: flag }, 'resync()')
-    const discardUpTo = accepted?.keepEdits ? 0 : this.#changes.lastOrder
-    await this.#host.call(accepted, (workspace) => load(workspace, this.#sheet, this.#selection, discardUpTo))
+    const asked = this.#changes.lastOrder
+    const discardUpTo = accepted?.keepEdits ? 0 : asked
+    await this.#host.call(accepted, (workspace) => load(workspace, this.#sheet, this.#selection, discardUpTo, asked))
+    this.#changes.read(this.#sheet)
   }
 
   #assertWritable(): void {

@@ -26,7 +26,7 @@ export class Sheet {
 
   get rows(): readonly Row[] {
     this.#rows ??= Object.freeze(
-      this.entries()
+      [...this.entries()]
         .filter((entry) => entry.status !== 'deleted')
         .sort((a, b) => a.position - b.position)
         .map((entry) => entry.row),
@@ -34,8 +34,12 @@ export class Sheet {
     return this.#rows
   }
 
-  entries(): Entry[] {
-    return [...this.#entries.values()]
+  get size(): number {
+    return this.#entries.size
+  }
+
+  entries(): IterableIterator<Entry> {
+    return this.#entries.values()
   }
 
   entryOf(row: object): Entry {

@@ -229,7 +229,7 @@ export function flushLevel(
 ): Promise<void> | undefined {
   const { edits } = session.levels
   const last = Math.min(edits?.lastOf(level) ?? 0, upTo)
-  if (!edits?.changes.size || last === 0) return undefined
+  if (!edits?.changes.size || last === 0) return void edits?.changes.warnOfAssignments()
   if (edits.changes.doubt) return Promise.reject(doubted(edits.changes.doubt))
   const { timeout = Infinity, signal, lockWait, priority } = limits
   const deadline = new Deadline('statement', Math.min(timeout, level.settings.statementTimeout ?? Infinity), signal)
