@@ -111,11 +111,11 @@ export class Layout {
   }
 
   #counterFor(version: TableColumn): TableColumn | undefined {
-    if (version.volatile || version.generated) return undefined
-    if (/^(tiny|small|medium|big)?int(eger|\d)?\b/.test(version.type)) return version
+    if (version.volatile || version.generated === 'computed') return undefined
+    if (/^(tiny|small|medium|big)?int(eger|\d)?\b/.test(version.type) && this.isUpdatable(version)) return version
     if (this.table.triggers) return undefined
     throw invalid(
-      `The version column ${JSON.stringify(version.name)} must be an integer, or one that the engine changes itself`,
+      `The version column ${JSON.stringify(version.name)} must be an integer that can be updated, or one that the engine changes itself`,
     )
   }
 }

@@ -26,6 +26,8 @@ export class Mismatch extends ProvisoError {
 export interface Caution {
   /** Whether the flush has deleted a row by now, which may have taken others with it. */
   readonly afterDelete: boolean
+  /** Whether the flush writes the table through another rowset too, which counts as another writer. */
+  readonly rivalled: boolean
 }
 
 export async function sendWrites(workspace: Workspace, step: Step, caution: Caution | undefined): Promise<void> {
@@ -55,18 +57,16 @@ export async function sendWrites(workspace: Workspace, step: Step, caution: Caut
     statements.sharesMatch(matched, row) &&
     set.every((column, i) => column.shares?.(row[names.length + i], 'set') !== false)
   const isPlain = (row: unknown[]) => statements.takesPlain && (allPlain || !shares(row))
+  const rules = { ...statements.limits(names.length + set.length), isPlain }
   const unsure = union(set, layout.volatile)
 
-  for (const { items, rows, plain } of parcelsOf(edits, rowOf, {
-    ...statements.limits(names.length + set.length),
-    isPlain,
-  })) {
+  for (const { items, rows, plain } of parcelsOf(edits, rowOf, rules)) {
     const statement = plain ? statements.writeOne(write, rows[0] as unknown[]) : statements.write(write, rows)
     const { count, found } = await run(workspace, step, statement, plain && (movesKey || table.triggers))
     if (count > items.length)
       throw invalid(`The key of the rowset on ${table.name} is not unique: it matched several rows`)
     // A trigger can skip a row, or write it by other means, and the engine then counts neither.
-    if (count < items.length && !(caution && table.triggers)) throw new Mismatch(items)
+    if (count < items.length && !(caution && table.triggers && statements.takesPlain)) throw new Mismatch(items)
     if (count === 0 && (await stayed(workspace, items[0] as Edit))) continue
     items.forEach((edit, n) => {
       if (kind === 'delete') draftOf(edit).deleted()
@@ -106,15 +106,16 @@ function note(edit: Edit, set: Shape, row: readonly unknown[], unsure: Shape): v
  * Brings the draft up to date with what the flush has done to the row so far, and says whether there is still
  * something to send. To overwrite a column that it has changed would lose that change, so that is a conflict.
  */
-async function catchUp(workspace: Workspace, edit: Edit, { afterDelete }: Caution): Promise<boolean> {
+async function catchUp(workspace: Workspace, edit: Edit, { afterDelete, rivalled }: Caution): Promise<boolean> {
   const { layout } = edit.entry.sheet
   const draft = draftOf(edit)
   const [current] = await readLatest(workspace, layout, [draft.row])
-  if (!current && edit.kind === 'delete' && afterDelete) {
+  if (!current && edit.kind === 'delete' && afterDelete && !rivalled) {
     draft.deleted()
     return false
   }
-  const guarded = layout.checked(edit.set).length > 0 ? edit.set : []
+  const checked = layout.checked(edit.shape)
+  const guarded = rivalled || checked.length === 0 ? checked : edit.set
   if (!current || guarded.some((column) => layout.differ(column, current, draft.row))) throw new Mismatch([edit])
   draft.doubt(layout.table.columns)
   draft.reread(current)

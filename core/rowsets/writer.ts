@@ -6,6 +6,7 @@ import type { Workspace } from './host.js'
 import { sendInserts } from './inserting.js'
 import type { Step } from './plan.js'
 import { bySheet, isConflict, readByKeys, readLatest } from './reading.js'
+import type { Sheet } from './sheet.js'
 import { Mismatch, sendWrites } from './updating.js'
 
 /**
@@ -20,12 +21,15 @@ export async function send(workspace: Workspace, steps: readonly Step[], cautiou
     const surveyed = steps.filter(({ kind }) => kind === 'update' || (cautious && kind === 'delete'))
     await survey(workspace, surveyed, cautious)
   }
+  const sheets = [...new Set(steps.map(({ sheet }) => sheet))]
+  const isRivalled = ({ layout }: Sheet) =>
+    sheets.filter((other) => other.layout.table.name === layout.table.name).length > 1
   let afterDelete = false
   for (const step of steps) {
     if (step.kind === 'insert') await sendInserts(workspace, step)
     else {
       await reread(workspace, [step])
-      await sendWrites(workspace, step, cautious ? { afterDelete } : undefined)
+      await sendWrites(workspace, step, cautious ? { afterDelete, rivalled: isRivalled(step.sheet) } : undefined)
     }
     afterDelete ||= step.kind === 'delete'
   }

@@ -3,7 +3,7 @@ import type { Row, TableColumn } from 'proviso/provider'
 import { amongFor } from './conditions.js'
 import { BYTES, DOUBLES, type Family, familyOf, INTEGERS, TEXTS } from './families.js'
 import { quote } from './names.js'
-import type { Server } from './server.js'
+import { isAtLeast, type Server } from './server.js'
 
 export interface MysqlColumn extends TableColumn {
   readonly family: Family
@@ -15,16 +15,21 @@ const bytesOf = (text: string) => `cast(convert(${text} using utf8mb4) as binary
 /** A large value is checked by its digest, so that an update need not carry the old one as well as the new. */
 const digested = (bytes: string) => `if(length(${bytes}) > 8192, unhex(sha2(${bytes}, 256)), ${bytes})`
 
+/** A timestamp as text, whatever the session's time zone. The zero timestamp is in no zone. */
+function inUtc(column: string): string {
+  const instant = `timestamp '1970-01-01 00:00:00' + interval unix_timestamp(${column}) * 1000000 microsecond`
+  return `if(unix_timestamp(${column}) > 0, concat(${instant}), concat(${column}))`
+}
+
+const fromUtc = (value: string, digits: string) =>
+  `if(${value} like '0000%', ${value}, convert_tz(cast(${value} as datetime${digits}), '+00:00', @@time_zone))`
+
 const SPATIAL = /^(?:geom|multi|point|linestring|polygon)/
 
 /** The form of a column that loses nothing, and the family that it travels in. */
 function exactForm(type: string): [(column: string) => string, Family] | undefined {
   if (type === 'datetime') return [(column) => `concat(${column})`, TEXTS]
-  // In UTC, whatever the session's time zone.
-  if (type === 'timestamp') {
-    const sinceEpoch = (column: string) => `interval unix_timestamp(${column}) * 1000000 microsecond`
-    return [(column) => `concat(timestamp '1970-01-01 00:00:00' + ${sinceEpoch(column)})`, TEXTS]
-  }
+  if (type === 'timestamp') return [inUtc, TEXTS]
   if (type === 'float') return [(column) => `(${column} + 0e0)`, DOUBLES]
   if (type === 'bit') return [(column) => `cast(${column} as unsigned)`, INTEGERS]
   // MariaDB's JSON is a LONGTEXT, which is read decoded.
@@ -56,7 +61,8 @@ export function columnOf(described: Row, server: Server, keeps: boolean): MysqlC
     // Compared with text, a decimal would be taken for a double, and a column in another collation would lose its index.
     if (type === 'decimal' || type === 'datetime') return `cast(${value} as ${type}${digits})`
     if (type === 'bigint' && unsigned) return `cast(${value} as decimal(20))`
-    if (type === 'timestamp') return `convert_tz(cast(${value} as datetime${digits}), '+00:00', @@time_zone)`
+    if (type === 'float' && isAtLeast(server, '10.4.5', '8.0.17')) return `cast(${value} as float)`
+    if (type === 'timestamp') return fromUtc(value, digits)
     return collation
       ? `convert(${value} using ${quote(collation.replace(/_.*/, ''))}) collate ${quote(collation)}`
       : value
@@ -88,6 +94,6 @@ export function columnOf(described: Row, server: Server, keeps: boolean): MysqlC
       if (use === 'insert') return type !== 'timestamp' || family.takes(value)
       return (use === 'set' ? family : matched).takes(value)
     },
-    among: amongFor(type + (digits.includes(',') ? digits : ''), server),
+    among: amongFor(type, server),
   }
 }

@@ -55,12 +55,13 @@ const amongLongTexts: Among = (column, values, bind) => {
   return (values.every(isJson) ? equal : amongTexts)(column, values, bind)
 }
 
-/** `declared` is the type with its digits, where it has a fixed number of them. */
-export function amongFor(declared: string, server: Server): Among | undefined {
-  if (/^(?:(?:tiny|small|medium|big)?int|decimal\(.*)$/.test(declared)) return amongExactNumbers
-  if (declared === 'float') return amongDoubles(Math.fround)
-  if (/^(?:double|float)/.test(declared)) return amongDoubles(Number)
-  if (declared === 'json') return amongDocuments
-  if (declared === 'longtext' && server.mariadb && isAtLeast(server, '10.7', '')) return amongLongTexts
-  return /(?:char|text|binary|blob)$/.test(declared) ? amongTexts : undefined
+export function amongFor(type: string, server: Server): Among | undefined {
+  if (/^(?:(?:tiny|small|medium|big)?int|decimal)$/.test(type)) return amongExactNumbers
+  if (type === 'bit')
+    return (column, values, bind) => (values.some(isUint8Array) ? undefined : amongExactNumbers(column, values, bind))
+  if (type === 'float') return amongDoubles(Math.fround)
+  if (type === 'double') return amongDoubles(Number)
+  if (type === 'json') return amongDocuments
+  if (type === 'longtext' && server.mariadb && isAtLeast(server, '10.7', '')) return amongLongTexts
+  return /(?:char|text|binary|blob)$/.test(type) ? amongTexts : undefined
 }

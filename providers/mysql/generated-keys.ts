@@ -12,7 +12,8 @@ export async function insertWithoutReturning(request: InsertRequest): Promise<Ro
   const given = (row: Values, column: TableColumn) => row[columns.indexOf(column)]
   const identity = key.find(({ generated }) => generated === 'identity')
   // A null may be there for a trigger to replace.
-  const lacking = key.find((column) => column !== identity && rows.some((row) => isAbsent(given(row, column))))
+  const isUntold = (value: unknown) => value === undefined || (value === null && table.triggers)
+  const lacking = key.find((column) => column !== identity && rows.some((row) => isUntold(given(row, column))))
   if (lacking) {
     const problem = `This server cannot return the value that it gives to ${lacking.name}, in the key of ${table.name}`
     throw new ProvisoError('UNSUPPORTED', `${problem}. Give the value`)

@@ -49,9 +49,10 @@ export function tablesOf(server: Server): Tables {
       const definition = (await show(run, `create table ${name}`, DENIED))[0]?.['Create Table']
       const indexes = await show(run, `index from ${name}`, DENIED)
       const special = definition === undefined || NOT_TRANSACTIONAL.test(String(definition))
+      const keeps = String(mode).includes('STRICT_') && !String(mode).includes('EMPTY_STRING_IS_NULL')
       return {
         name: `${quote(String(db))}.${quote(table)}`,
-        columns: columns.map((column) => columnOf(column, server, String(mode).includes('STRICT_'))),
+        columns: columns.map((column) => columnOf(column, server, keeps)),
         key: indexes.filter((index) => index.Key_name === 'PRIMARY').map((index) => String(index.Column_name)),
         triggers: Boolean(events) || definition === undefined,
         cascaded: /\bON (DELETE|UPDATE) (CASCADE|SET)\b/.test(String(definition)),

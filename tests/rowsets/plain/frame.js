@@ -61,14 +61,15 @@ export function twinTest({ engine, db, bare }, title, { create, drop, settings =
     const onBoth = async (texts) => {
       for (const twin of [plain, tested]) for (const text of texts) await bare.query(named(text, twin))
     }
-    const session = await db.session()
-    t.teardown(() => session.close().then(() => onBoth(drop)))
+    // On one session, the oracle's begin would flush the edits.
+    const [session, own] = [await db.session(), await db.session()]
+    t.teardown(() => Promise.all([session.close(), own.close()]).then(() => onBoth(drop)))
     await onBoth(create)
-    for (const setting of settings) await session.execute(setting)
+    for (const setting of settings) for (const each of [session, own]) await each.execute(setting)
 
     /** Runs pairs of a text and its values in one transaction. No two texts are equal, so no cache plays a part. */
     const oracle = (pairs) =>
-      session.transaction(async (tx) => {
+      own.transaction(async (tx) => {
         for (const [text, values] of pairs) await tx.execute(`${named(text, plain)} /* ${++statements} */`, values)
       })
     const assertEqual = (actual, expected, what) => {
@@ -80,6 +81,7 @@ export function twinTest({ engine, db, bare }, title, { create, drop, settings =
     }
     const dump = (text, twin = tested) => bare.query(named(text, twin))
     await body({
+      server: db.server,
       session,
       oracle,
       onBoth,

@@ -202,5 +202,9 @@ const tables = [
 
 const connections = await connect('postgres')
 test.after.always(() => connections.close?.())
-testTypes(connections, { types, bytes: (column) => `${column}::text` })
+testTypes(connections, {
+  types,
+  keys: /^(?:int|real|numeric|(?:var)?char|bytea|date|time|bit|uuid|inet|jsonb)/,
+  bytes: (column) => `${column}::text`,
+})
 testTables(connections, { tables })

@@ -114,6 +114,7 @@ await connections.bare.query('pragma synchronous = off')
 test.after.always(() => connections.close?.())
 testTypes(connections, {
   types,
+  keys: /.*/,
   bytes: (column) => `quote(${column}) || iif(typeof(${column}) = 'text', hex(${column}), '')`,
 })
 testTables(connections, { tables })

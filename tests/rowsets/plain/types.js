@@ -9,11 +9,12 @@ const UPDATE = 'update $ set v = ? where id = ?'
 const COPY = (from, to) => `update $ set v = (select v from $ where id = ${from}) where id = ${to}`
 
 /**
- * `bytes(column)` is the SQL for all that is stored in a column, and `copy` is as above.
+ * `bytes(column)` is the SQL for all that is stored in a column, `copy` is as above, and `keys` matches the
+ * types to try as part of a key.
  * A type has its SQL as `type`, `values` to bind, and
  * `literals` for what only SQL can store. It may have its own `bytes`, and what `twinTest` takes.
  */
-export function testTypes(connections, { bytes, copy = COPY, types }) {
+export function testTypes(connections, { bytes, copy = COPY, keys = /^$/, types }) {
   for (const spec of types) {
     const { type, create = [], drop = [], settings = [] } = spec
     const twin = {
@@ -24,13 +25,13 @@ export function testTypes(connections, { bytes, copy = COPY, types }) {
     const title = [spec.title ?? type, spec.options?.trim(), ...settings].filter(Boolean).join('; ')
     const dump = `select id, n, ${(spec.bytes ?? bytes)('v')} as v from $ order by id`
     twinTest(connections, `a flush equals plain statements for ${title}`, twin, (twins) =>
-      testType(twins, { ...spec, dump, copy }),
+      testType(twins, { ...spec, dump, copy, keys }),
     )
   }
 }
 
 async function testType(twins, spec) {
-  const { values, dump } = spec
+  const { values, dump, keys } = spec
   const { session, oracle, onBoth, compare, random, tested } = twins
   const [fitting, unfit] = [[], []]
   for (const value of [...values, null, ...random.shuffled(STRAYS).slice(0, 2 * ROUNDS)]) {
@@ -83,12 +84,33 @@ async function testType(twins, spec) {
   for (let round = 0; round < ROUNDS; round++) await writes.update(some(2 + random.below(3)))
   await testStored(twins, rowset, spec)
 
+  // Without RETURNING, a server does not tell what it made of a key, so it is given only those that it stores as they are.
+  const asKeys = twins.server.product === 'MySQL' ? rowset.rows.slice(-fitting.length).map(({ v }) => v) : fitting
   await onBoth(['delete from $'])
+  if (keys.test(spec.type)) await testAsKey(twins, spec, numbered(asKeys))
   await rowset.resync()
   await writes.insert(some(3))
   for (const value of unfit) await writes.update([...some(1), value])
   for (const value of random.shuffled(unfit).slice(0, ROUNDS))
     await writes[random.pick(['insert', 'batch'])]([...some(1), value])
+}
+
+/** As part of a key, a value finds its row again, though the engine may have rounded it. */
+async function testAsKey(twins, { dump }, values) {
+  const { session, compare, tested } = twins
+  const options = { key: ['id', 'v'] }
+  const rowset = await session.rowset(tested('$'), options)
+  const flushed = (what, pairs) => compare(what, pairs, () => session.flush(), [dump])
+  const rows = values.map((row) => rowset.insert(row))
+  await flushed(
+    'An insert of keys',
+    values.map(({ id, v }) => [INSERT, [id, v]]),
+  )
+  for (const row of rows) rowset.update(row, { n: 1 })
+  await flushed('An update by key', [['update $ set n = 1']])
+  await assertShown(twins, rowset, tested('$'), options)
+  for (const row of rows) rowset.delete(row)
+  await flushed('A delete by key', [['delete from $']])
 }
 
 /** Whatever is stored, to hand it back changes nothing, it is no conflict, and any change to it is one. */

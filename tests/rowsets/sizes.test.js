@@ -1,0 +1,63 @@
+// A flush and a batch are split to fit the engine's limits, and stay all or nothing.
+import { sql } from 'proviso'
+import { rejects, shared } from '../support/fixture.js'
+
+const range = (length) => Array.from({ length }, (_, i) => i)
+
+shared(
+  'an insert with more values than a statement takes is still one command',
+  async (t, { db, table, committed }) => {
+    const names = range(19).map((i) => `c${i}`)
+    const a = await table(`id int primary key, ${names.map((name) => `${name} int`)}`)
+    const rest = Object.fromEntries(names.map((name) => [name, null]))
+    const values = range(Math.ceil(db.provider === 'mssql' ? 1001 : 65_536 / 20)).map((id) => ({ id, ...rest }))
+    const failing = [{ insert: a, values: [...values, values[0]] }]
+    await rejects(t, db.batch(failing, { atomic: false }), 'UNIQUE_VIOLATION')
+    await db.transaction((tx) => rejects(t, tx.batch(failing), 'UNIQUE_VIOLATION'))
+    t.deepEqual(await committed(a), [])
+    t.like(await db.batch([{ insert: a, values }]), [{ rowsAffected: values.length }])
+    t.deepEqual(await committed(a), range(values.length))
+  },
+)
+
+shared(
+  'an insert that is split has the insertId of one that is not',
+  async (t, { db, table, types, name }) => {
+    const a = await table(`id ${types.serial}, n int`)
+    const [{ insertId }] = await db.batch([{ insert: a, values: [{ n: 1 }, { n: sql`1 + ${1}` }, { n: 3 }] }])
+    t.is(insertId, name === 'mysql' ? 1 : 3)
+  },
+  { on: ['sqlite', 'mysql'] },
+)
+
+shared(
+  'rows that together pass max_allowed_packet are written, and so is a value of over half of it',
+  async (t, { db, table, bare, committed }) => {
+    const [{ most }] = await bare.query('select @@max_allowed_packet as most')
+    const a = await table('id int primary key, body longblob')
+    const filled = (share, byte) => Buffer.alloc(Math.floor(most * share), byte)
+    await db.batch([{ insert: a, values: [1, 2].map((id) => ({ id, body: filled(0.51, id) })) }])
+    const rowset = await (await db.session()).rowset(a, { where: { id: 1 } })
+    rowset.update(rowset.rows[0], { body: filled(0.52, 3) })
+    await rowset.flush()
+    t.deepEqual(
+      await committed(a, 'length(body)', 'id'),
+      [0.52, 0.51].map((share) => Math.floor(most * share)),
+    )
+  },
+  { on: ['mysql'] },
+)
+
+shared(
+  'a batch needs no more privileges than its statements',
+  async (t, { url, table, create, bare, openAnother, committed }) => {
+    const a = await table()
+    const view = await create('view', `as select * from ${a}`)
+    const user = await create('user', '')
+    for (const name of [a, view]) await bare.query(`grant insert (id) on ${name} to ${user}`)
+    const db = await openAnother({}, Object.assign(new URL(url), { username: user, password: '' }).href)
+    await db.batch([a, view].map((insert, i) => ({ insert, values: [{ id: i }, { id: i + 2 }] })))
+    t.deepEqual(await committed(a), [0, 1, 2, 3])
+  },
+  { on: ['mysql'] },
+)
