@@ -39,7 +39,7 @@ export async function openDataSource(
   })
   const links = new Links(limits, () => dialer.dial())
   try {
-    const link: Link = await links.take()
+    const link: Link = await links.take(Date.now())
     const { server, capabilities, dialect } = await dialer.describe(link)
     const faults = declarationFaults(capabilities, link.connection)
     if (faults.length > 0)

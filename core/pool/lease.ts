@@ -1,4 +1,4 @@
-import { andThen, microtasksDone } from '../awaitable.js'
+import { isThenable, microtasksDone } from '../awaitable.js'
 import type { Awaitable } from '../contract/connection.js'
 import type { Deadline } from '../deadline.js'
 import { Holder, type Turn } from './holder.js'
@@ -45,10 +45,10 @@ export class Lease extends Holder {
       void links.discard(this.#link)
       this.#link = undefined
     }
-    return andThen(this.#link ?? links.take(deadline), (link) => {
-      this.#link = link
-      return link.takeUp(this.#borrower) < UNWATCHED ? undefined : this.#recheck(link, deadline)
-    })
+    const now = Date.now()
+    const link = this.#link ?? links.take(now, deadline)
+    if (!isThenable(link)) return this.#takeUp(link, now, deadline)
+    return link.then((opened) => this.#takeUp(opened, Date.now(), deadline))
   }
 
   endTurn(): void {
@@ -60,6 +60,11 @@ export class Lease extends Holder {
     const link = this.#link
     this.#link = undefined
     return this.#pool.takeBack(this, link)
+  }
+
+  #takeUp(link: Link, now: number, deadline: Deadline | undefined): Awaitable<void> {
+    this.#link = link
+    return link.takeUp(this.#borrower, now) < UNWATCHED ? undefined : this.#recheck(link, deadline)
   }
 
   /** The event loop reads its sockets between two of its passes, so after that a driver knows of a closed one. */

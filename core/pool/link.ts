@@ -52,15 +52,13 @@ export class Link {
   }
 
   /** Whether it has passed either limit. One that was never lent is new, however short the limits are. */
-  outlived(maxAge: number, maxIdle: number): boolean {
+  outlived(now: number, maxAge: number, maxIdle: number): boolean {
     if (this.#lastUsed === undefined) return false
-    const now = Date.now()
     return now - this.#born >= maxAge || now - this.#lastUsed >= maxIdle
   }
 
   /** Records that `borrower` is about to use it, and returns for how many ms it had gone unused. */
-  takeUp(borrower: object): number {
-    const now = Date.now()
+  takeUp(borrower: object, now: number): number {
     const unused = Math.abs(now - (this.#lastUsed ?? this.#born))
     this.#borrower = borrower
     this.#lastUsed = now

@@ -56,7 +56,7 @@ export class Links {
         return link
       },
       destroy: (link) => this.#close(link),
-      validate: (link) => this.#usable(link),
+      validate: (link) => this.#usable(link, Date.now()),
       min: options.min,
       max: options.max,
       // The scheduler admits no more callers than there are places, so tarn's only wait is for a new connection.
@@ -81,9 +81,10 @@ export class Links {
     return [...this.#all]
   }
 
-  take(deadline?: Deadline): Awaitable<Link> {
+  /** `now` is the time of day. Reading it is a noticeable part of a point read, so the caller shares its own. */
+  take(now: number, deadline?: Deadline): Awaitable<Link> {
     for (let link = this.#atHand.pop(); link; link = this.#atHand.pop()) {
-      if (this.#usable(link)) return link
+      if (this.#usable(link, now)) return link
       void this.discard(link)
     }
     return this.#acquire(deadline)
@@ -111,10 +112,10 @@ export class Links {
     await waitAtMost(this.#options.cancelTimeout, Promise.all([closed, this.#tarn.destroy()]))
   }
 
-  #usable(link: Link): boolean {
+  #usable(link: Link, now: number): boolean {
     const { min, maxAge, idleTimeout } = this.#options
     // Tarn closes idle connections by a timer, which has not run if the process was frozen.
-    return !link.lost && !link.retired && !link.outlived(maxAge, this.#all.size > min ? idleTimeout : Infinity)
+    return !link.lost && !link.retired && !link.outlived(now, maxAge, this.#all.size > min ? idleTimeout : Infinity)
   }
 
   #close(link: Link): Promise<void> {

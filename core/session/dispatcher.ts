@@ -84,6 +84,7 @@ export class Dispatcher implements Judge<Ticket>, Traffic {
   leave(ticket: Ticket): void {
     if (this.queue.running === ticket) this.queue.leave()
     else this.queue.serve()
+    if (this.queue.size === 0) this.#stack.trail?.forgetCuts()
     this.#guests?.restart()
   }
 

@@ -1,3 +1,4 @@
+import { microtasksDone } from '../awaitable.js'
 import type { ProvisoError } from '../errors.js'
 import type { PendingChanges } from '../rowsets/host.js'
 import { Clocks } from './clocks.js'
@@ -175,5 +176,11 @@ export class Levels {
     const { stack, calls } = this.#session
     stack.trail?.cut(level, order, calls.made, cause)
     calls.queue.release(level)
+    // The application must hear of this failure before it hears of those, or it would not know where its next call goes.
+    calls.queue.pause()
+    void microtasksDone().then(() => {
+      calls.queue.resume()
+      calls.queue.serve()
+    })
   }
 }

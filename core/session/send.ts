@@ -22,7 +22,7 @@ export function send(session: SessionCore, statement: Statement, transport: Tran
   const { link, inTransaction } = connection
   if (inTransaction && link.lost) return lostBetweenCalls(session)
   if (statement.changesSession) connection.markChanged()
-  const started = session.events.hears('statement') ? performance.now() : undefined
+  const started = session.events.hears('statement') && !statement.unannounced ? performance.now() : undefined
 
   const failed = async (thrown?: unknown): Promise<never> => {
     const reported = thrown === undefined ? undefined : coded(thrown)

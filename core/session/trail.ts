@@ -14,7 +14,8 @@ interface Cut {
  */
 export class Trail {
   readonly #next = new WeakMap<Level, Level>()
-  readonly #cuts = new WeakMap<Level, Cut>()
+  /** For each level, in the order in which they were made. */
+  readonly #cuts = new Map<Level, Cut[]>()
 
   /** The innermost level that calls which are made in `context` have been led into. */
   from(context: Level): Level {
@@ -38,13 +39,20 @@ export class Trail {
 
   /** Fails the calls in this stretch of the order that went to `level`: they counted on something that then failed. */
   cut(level: Level, after: number, upTo: number, cause: ProvisoError): void {
-    const earlier = this.#cuts.get(level)
-    this.#cuts.set(level, { after: earlier && earlier.upTo >= after ? earlier.after : after, upTo, cause })
+    const cuts = this.#cuts.get(level) ?? []
+    let from = after
+    while ((cuts.at(-1)?.upTo ?? -1) >= from) from = Math.min(from, (cuts.pop() as Cut).after)
+    this.#cuts.set(level, [...cuts, { after: from, upTo, cause }])
+  }
+
+  /** No call is waiting any more, so none is left for a cut to fail. */
+  forgetCuts(): void {
+    if (this.#cuts.size > 0) this.#cuts.clear()
   }
 
   refusalFor(level: Level, order: number): ProvisoError | undefined {
-    const cut = this.#cuts.get(level)
-    return cut && order > cut.after && order <= cut.upTo ? behindFailure(cut.cause) : undefined
+    const cut = this.#cuts.get(level)?.find(({ after, upTo }) => order > after && order <= upTo)
+    return cut && behindFailure(cut.cause)
   }
 }
 
