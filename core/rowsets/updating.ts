@@ -46,8 +46,8 @@ export async function sendWrites(workspace: Workspace, step: Step, caution: Caut
     const before = draftOf(edit).row
     const row = names.map((name) => before[name])
     for (const column of set) {
-      const counts = column === counter && !edit.set.includes(column)
-      row.push(counts ? following(before[column.name]) : resolved(edit.values[column.name]))
+      const given = edit.set === set || edit.set.includes(column) ? resolved(edit.values[column.name]) : undefined
+      row.push(column === counter ? following(before[column.name], given) : given)
     }
     return row
   }
@@ -134,6 +134,8 @@ async function stayed(workspace: Workspace, edit: Edit): Promise<boolean> {
   return true
 }
 
-function following(version: unknown): number | bigint {
-  return integerOf(BigInt((version as number | bigint | null) ?? 0) + 1n)
+/** The next version. One that is given counts only if it is later: an old one would let its other readers overwrite. */
+function following(version: unknown, given: unknown): unknown {
+  const next = BigInt((version as number | bigint | null) ?? 0) + 1n
+  return given !== undefined && (given as number) > next ? given : integerOf(next)
 }

@@ -262,3 +262,16 @@ withTrigger(
     t.deepEqual(await committed(a, 'v'), [1])
   },
 )
+
+shared('a version only goes up, whatever an edit gives for it', async (t, { db, table, bare, committed }) => {
+  const a = await table('id int primary key, n int, v int')
+  await bare.query(`insert into ${a} values (1, 0, 1)`)
+  const rowset = await (await db.session()).rowset(a, VERSIONED)
+  const stored = []
+  for (const v of ['1', 2n, 1, null, 50]) {
+    rowset.update(rowset.rows[0], { v })
+    await rowset.flush()
+    stored.push(...(await committed(a, 'v')))
+  }
+  t.deepEqual(stored, [2, 3, 4, 5, 50])
+})

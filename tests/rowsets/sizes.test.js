@@ -61,3 +61,21 @@ shared(
   },
   { on: ['mysql'] },
 )
+
+shared(
+  'many columns of long texts share a statement',
+  async (t, { db, table, bare }) => {
+    const names = range(40).map((i) => `c${i}`)
+    const a = await table(`id int primary key, ${names.map((name) => `${name} text`)}`)
+    const rowset = await (await db.session()).rowset(a, { concurrency: 'all' })
+    const rows = range(8).map((id) => rowset.insert({ id }))
+    // With the values that they are checked against, these rows come to more than MariaDB takes in a packet.
+    for (const length of [500, 16_000, 15_999]) {
+      for (const row of rows) rowset.update(row, Object.fromEntries(names.map((name) => [name, '€'.repeat(length)])))
+      await rowset.flush()
+      const last = await bare.query(`select c39 from ${a}`)
+      t.true(last.length === 8 && last.every(({ c39 }) => c39 === '€'.repeat(length)))
+    }
+  },
+  { on: ['mysql'] },
+)
