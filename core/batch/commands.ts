@@ -65,7 +65,7 @@ export function prepare(command: unknown, dialect: Dialect, compile: Compile): P
   return { ...conditional(update, name, command.where, compile), writes }
 }
 
-function conditional(head: Fragment, _table: readonly string[], given: unknown, compile: Compile): Prepared {
+function conditional(head: Fragment, table: readonly string[], given: unknown, compile: Compile): Prepared {
   const where = whereOf(given ?? {})
   const spelt = (typing?: Typing) => {
     const condition = conditionOf(where, typing)
@@ -73,7 +73,14 @@ function conditional(head: Fragment, _table: readonly string[], given: unknown, 
     return compile(sql`${head} where ${condition}`)
   }
   const command = spelt()
-  return { command, refine: async () => [command] }
+  return {
+    command,
+    async refine(catalog) {
+      const columns = where instanceof Fragment ? undefined : await catalog.columns(table)
+      if (!columns) return [command]
+      return [spelt({ dialect: catalog.workspace.dialect, column: (name) => columnNamed(columns, name) })]
+    },
+  }
 }
 
 function inserting(table: readonly string[], names: readonly string[], rows: unknown[][], compile: Compile): Prepared {
