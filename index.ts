@@ -14,8 +14,12 @@ export async function open(connection: ConnectionInput, options?: OpenOptions): 
 export type { Capabilities, IsolationLevel, LockMode } from './capabilities/declaration.js'
 export type { Isolation } from './capabilities/isolation.js'
 export type { BatchCommand } from './core/batch.js'
+export type { DescribedColumn, DescribedTable } from './core/commands/schema.js'
 export type { Priority } from './core/contract/connection.js'
-export type { Column, Result, ResultSet, Row } from './core/contract/statement.js'
+export type { CallResult } from './core/contract/procedures.js'
+export type { Message } from './core/contract/provider.js'
+export type { Column, ColumnType, Result, ResultSet, Row } from './core/contract/statement.js'
+export type { ListedTable } from './core/contract/tables.js'
 export { type ErrorCode, ProvisoError, type RowConflict } from './core/errors.js'
 export type { Events, StatementEvent, TransactionEvent, WarningEvent } from './core/events.js'
 export {

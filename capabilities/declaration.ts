@@ -88,6 +88,19 @@ export interface Capabilities {
   }
   /** Column types, in lower case as the catalog names them, that cannot be written inside a transaction. */
   readonly nonTransactionalTypes: readonly string[]
+  /** What it offers beyond plain statements. What is left out, it lacks. */
+  readonly commands?: {
+    /** Whether results have their columns' types, and can have rows as arrays and timestamps as text. */
+    readonly rowForms?: boolean
+    /** Whether stored procedures can be called. */
+    readonly procedures?: boolean
+    /** Whether a parameter can be a table of rows. */
+    readonly tableParameters?: boolean
+    /** Whether the server's messages are passed on. */
+    readonly messages?: boolean
+    /** Whether notifications can be listened to. */
+    readonly listen?: boolean
+  }
   /** For a capability that this server lacks, the setting that would provide it. Refusals quote it. */
   readonly hints?: { readonly twoPhase?: string; readonly isolation?: string }
 }

@@ -33,6 +33,8 @@ const record =
     ]
   }
 
+const COMMANDS = ['rowForms', 'procedures', 'tableParameters', 'messages', 'listen']
+
 const DECLARATION = record({
   transactions: boolean,
   isolation: record({ levels: listOf(oneOf(ISOLATION_LEVELS)), default: optional(oneOf(ISOLATION_LEVELS)) }),
@@ -48,6 +50,7 @@ const DECLARATION = record({
   cancel: boolean,
   locks: record({ modes: listOf(oneOf(['shared', 'exclusive'])), wait: boolean, noWait: boolean }),
   nonTransactionalTypes: listOf(text),
+  commands: optional(record(Object.fromEntries(COMMANDS.map((name) => [name, optional(boolean)])))),
   hints: optional(record({ twoPhase: optional(text), isolation: optional(text) })),
 } satisfies Record<keyof Capabilities, Shape>)
 

@@ -31,6 +31,8 @@ interface Context {
   /** A level that this very code began by hand, and awaited. */
   readonly opened?: Place
   readonly enlister?: Enlister
+  /** The session whose load the code is making rows for. */
+  readonly feeding?: SessionCore
   /** It has no more to say, and can be dropped. */
   spent?: boolean
 }
@@ -115,6 +117,16 @@ export function runEnlisting<T>(enlister: Enlister, callback: () => T): T {
     other?.ending !== undefined && [...other.sources.keys()].every((source) => enlister.sources.has(source))
   const frame = { context: { enlister }, outer: without(frames.getStore(), masked) }
   return frames.run(frame, started<void, T>, callback, undefined)
+}
+
+/** Runs a step of the source of a load. */
+export function runFeeding<T>(session: SessionCore, step: () => T): T {
+  return frames.run({ context: { feeding: session }, outer: frames.getStore() }, step)
+}
+
+/** Whether the running code makes rows for a load on the session that has these calls. */
+export function isFeeding(calls: SessionCore['calls']): boolean {
+  return find((context) => context.feeding?.calls === calls) !== undefined
 }
 
 const entered = new WeakMap<Level, Context>()

@@ -59,6 +59,8 @@ export interface ErrorDetails {
   readonly number?: number | undefined
   readonly sqlState?: string | undefined
   readonly conflicts?: readonly RowConflict[]
+  /** Which of the statement's rows it is about, counted from 1. */
+  readonly row?: number | undefined
   /** The connection was lost before the statement or commit itself went out, so nothing is in doubt. */
   readonly unsent?: boolean | undefined
 }
@@ -74,12 +76,18 @@ export class ProvisoError extends Error {
   declare readonly sqlState?: string
   /** With `ROW_CONFLICT`: each row that no longer matches. */
   declare readonly conflicts?: readonly RowConflict[]
+  /** From `load`: which row it is about, counted from 1, where the engine tells. */
+  declare readonly row?: number
   /** @internal */
   declare readonly unsent?: true
-  /** From a batch that is not atomic: the results of the commands that ran before this failure, and stand. */
+  /** From a batch or script that is not atomic: the results of the commands that ran before this failure, and stand. */
   declare readonly results?: readonly Result[]
 
-  constructor(code: ErrorCode, message: string, { cause, number, sqlState, conflicts, unsent }: ErrorDetails = {}) {
+  constructor(
+    code: ErrorCode,
+    message: string,
+    { cause, number, sqlState, conflicts, row, unsent }: ErrorDetails = {},
+  ) {
     super(message, cause === undefined ? undefined : { cause })
     this.code = code
     this.retryable =
@@ -89,6 +97,7 @@ export class ProvisoError extends Error {
     if (number !== undefined) this.number = number
     if (sqlState !== undefined) this.sqlState = sqlState
     if (conflicts !== undefined) this.conflicts = conflicts
+    if (row !== undefined) this.row = row
     if (unsent) this.unsent = true
   }
 }

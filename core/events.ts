@@ -1,6 +1,7 @@
 import { EventEmitter } from 'eventemitter3'
 import type { IsolationLevel } from '../capabilities/declaration.js'
 import { isThenable } from './awaitable.js'
+import type { Message } from './contract/provider.js'
 import type { ProvisoError } from './errors.js'
 import { invalid } from './errors.js'
 import { checkFunction } from './options/validation.js'
@@ -59,12 +60,14 @@ export interface Events {
   /** Attempt number `attempt` lost a race, and the callback will run again. */
   retry: { readonly attempt: number; readonly error: unknown }
   statement: StatementEvent
+  /** The server has said something, as by PRINT or RAISE NOTICE. */
+  message: Message
   warning: WarningEvent
 }
 
 type Listener<E extends keyof Events> = (event: Events[E]) => unknown
 
-const NAMES = ['begin', 'commit', 'abort', 'timeout', 'flush', 'cancel', 'retry', 'statement', 'warning']
+const NAMES = ['begin', 'commit', 'abort', 'timeout', 'flush', 'cancel', 'retry', 'statement', 'message', 'warning']
 
 /** The listeners of one session or data source. One that fails disturbs neither the others nor the caller. */
 export class Listeners {

@@ -7,6 +7,7 @@ export type {
   LockMode,
   RetainingMode,
 } from '../capabilities/declaration.js'
+export { columnOfType } from './column-types.js'
 export { type DriverOption, DriverOptions } from './connection-string/driver-options.js'
 export type {
   Awaitable,
@@ -18,12 +19,21 @@ export type {
   ServerInfo,
 } from './contract/connection.js'
 export type { Dialect } from './contract/dialect.js'
-export type { ConnectionSettings, ConnectOptions, Connector, Provider } from './contract/provider.js'
-export type { Column, Effect, Result, ResultSet, Row, Statement } from './contract/statement.js'
+export type { Argument, CallRequest, CallResult } from './contract/procedures.js'
+export type {
+  ConnectionSettings,
+  ConnectOptions,
+  Connector,
+  Message,
+  MessageSink,
+  Provider,
+} from './contract/provider.js'
+export type { Column, ColumnType, Effect, Result, ResultSet, Row, Statement } from './contract/statement.js'
 export { resultOf } from './contract/statement.js'
 export type {
   BoundSql,
   InsertRequest,
+  ListedTable,
   RunSql,
   SelectParts,
   Table,

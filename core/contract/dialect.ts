@@ -1,5 +1,6 @@
 import type { Syntax } from '../sql/syntax.js'
 
+import type { CallRequest, CallResult } from './procedures.js'
 import type { Tables } from './tables.js'
 
 /** How an engine spells SQL. */
@@ -15,6 +16,10 @@ export interface Dialect {
    * bytes or infinities, and must refuse those (`INVALID_ARGUMENT`) where it would have to send them as JSON.
    */
   readonly typedParameters?: boolean
+  /** What stands in the text for a value from `sql.typed`. The default is `cast(placeholder as type)`. */
+  typed?(placeholder: string, type: string): string
+  /** For `commands.procedures`: calls one. A name or an argument that does not fit is `INVALID_ARGUMENT`. */
+  call?(request: CallRequest): Promise<CallResult>
   /** Its catalog and set-based statements. Without them there are no rowsets. */
   readonly tables?: Tables
   /** Where its SQL differs from the standard. */

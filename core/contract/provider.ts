@@ -15,11 +15,30 @@ export interface ConnectionSettings {
   readonly options: Readonly<Record<string, unknown>>
 }
 
+/** What a server says besides results and errors, as by PRINT or RAISE NOTICE. */
+export interface Message {
+  readonly message: string
+  readonly severity: 'debug' | 'info' | 'notice' | 'warning'
+  /** The engine's own number for it, if it has one. */
+  readonly number?: number | undefined
+  readonly sqlState?: string | undefined
+}
+
+/** Where one connection's messages go. */
+export interface MessageSink {
+  /** Whether anyone listens just now, for an engine that has to be asked for its messages. */
+  readonly wanted: boolean
+  /** To be called as each arrives, and before its statement settles. It never throws. */
+  tell(message: Message): void
+}
+
 /** What may differ from one connection to the next. */
 export interface ConnectOptions {
   readonly password?: string | undefined
   /** When to give up, in ms. */
   readonly timeout: number
+  /** For `commands.messages`. Those that the provider's own statements cause are left out. */
+  readonly messages?: MessageSink | undefined
 }
 
 /** Makes the connections of one data source, and owns what they share. */

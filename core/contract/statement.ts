@@ -3,9 +3,32 @@ import type { DdlOperation } from '../../capabilities/declaration.js'
 /** A row, by column name. */
 export type Row = Record<string, unknown>
 
-/** A column of a result. */
+/** The kind of value that a column holds, on any engine. */
+export type ColumnType =
+  | 'integer'
+  | 'float'
+  | 'decimal'
+  | 'text'
+  | 'binary'
+  | 'boolean'
+  | 'date'
+  | 'time'
+  | 'timestamp'
+  | 'json'
+  | 'array'
+  | 'other'
+
+/** A column of a result. A provider that declares `commands.rowForms` always tells its types. */
 export interface Column {
   readonly name: string
+  readonly type?: ColumnType
+  /** The engine's name for its type, in lower case and without a length. */
+  readonly nativeType?: string
+  /** Present where the engine tells. */
+  readonly nullable?: boolean
+  /** For a decimal, where the engine tells: how many digits it has, and how many of them follow the point. */
+  readonly precision?: number
+  readonly scale?: number
 }
 
 /** Rows, and their columns in order. */
@@ -39,7 +62,17 @@ export interface Statement {
    * Date, a Uint8Array, or an array or plain object, which stands for JSON. `typedParameters` lets more through.
    */
   readonly values: readonly unknown[]
+  /** For each value that came from `sql.typed`, its type. Such a value may be an array of any values, or of rows. */
+  readonly types?: readonly (string | undefined)[] | undefined
   readonly effect: Effect
+  /** For `commands.rowForms`: each row is to be an array, in the order of the columns. */
+  readonly rowMode?: 'array' | undefined
+  /** For `commands.rowForms`: timestamps are to be the engine's own text, which has every digit and binds back. */
+  readonly timestamps?: 'text' | undefined
+  /** False if the provider must put no transaction of its own around it. */
+  readonly atomic?: false | undefined
+  /** The rows of a statement that `tables.load` made, in whatever form that gave them. */
+  readonly bulk?: unknown
   /** With the effect `ddl`: which operation. */
   readonly operation?: DdlOperation | undefined
   /** Whether it is a look-up that the application did not ask for, of which listeners are not told. */

@@ -1,5 +1,5 @@
 import type { LockMode } from '../../capabilities/declaration.js'
-import type { Result, Row } from './statement.js'
+import type { Column, Result, Row, Statement } from './statement.js'
 
 /** SQL in the dialect's own placeholders, with their values. */
 export interface BoundSql {
@@ -16,6 +16,8 @@ export interface TableColumn {
   /** The catalog's name for its type, in lower case. */
   readonly type: string
   readonly nullable: boolean
+  /** How a result would describe it. The default goes by `type`, as far as that is common SQL. */
+  readonly described?: Column | undefined
   /** Whether it is an SQL array, whose items may be values that JSON cannot hold. */
   readonly array?: boolean | undefined
   /** What stands for its default in a list of values, usually `default`. Undefined if it has none. */
@@ -72,6 +74,13 @@ export interface Table {
   readonly updateForKeys?: ((update: BoundSql, key: readonly TableColumn[], run: RunSql) => Promise<Row[]>) | undefined
 }
 
+/** One of a database's tables and views. */
+export interface ListedTable {
+  readonly schema: string
+  readonly name: string
+  readonly kind: 'table' | 'view'
+}
+
 /** The parts of a rowset's select. `rest` holds its where and order by. */
 export interface SelectParts {
   /** Present for a rowset's table. */
@@ -116,6 +125,14 @@ export interface Tables {
   describe(name: readonly string[], run: RunSql): Promise<Table | undefined>
   /** Only the columns, or none if there is no such table. With this, the conditions of a batch use `among`. */
   columns?(name: readonly string[], run: RunSql): Promise<readonly TableColumn[]>
+  /** The application's tables and views in the database, by schema and name. The engine's own are left out. */
+  list?(run: RunSql): Promise<ListedTable[]>
+  /**
+   * A statement that inserts these rows by the engine's bulk path, for `execute`, which finds them in `bulk`. It runs
+   * in a transaction, and must store and refuse just what an insert of each row would, with its constraints and
+   * triggers. Where it could not, the answer is undefined, and inserts are sent. An error about one row has its `row`.
+   */
+  load?(table: Table, columns: readonly TableColumn[], rows: readonly (readonly unknown[])[]): Statement | undefined
   /** The most rows for one statement of a flush. The default is 500. */
   readonly rowsPerStatement?: number
   /** The engine's limit on the rows of `insert … values`, if it has one. */

@@ -1,8 +1,14 @@
 import { type BatchCommand, runBatch } from '../batch.js'
+import { asArrays, needsArrays, withForms } from '../commands/forms.js'
+import { load } from '../commands/load.js'
+import { callProcedure } from '../commands/procedures.js'
+import { type DescribedTable, describe, listTables } from '../commands/schema.js'
+import type { CallResult } from '../contract/procedures.js'
 import type { Result, Row } from '../contract/statement.js'
+import type { ListedTable } from '../contract/tables.js'
 import { invalid } from '../errors.js'
-import type { BatchOptions, StatementOptions, TransactionOptions } from '../options/types.js'
-import { BATCH, checkFunction, STATEMENT, TRANSACTION } from '../options/validation.js'
+import type { BatchOptions, CallOptions, StatementOptions, TransactionOptions } from '../options/types.js'
+import { BATCH, CALL, checkFunction, STATEMENT, TRANSACTION } from '../options/validation.js'
 import { onlyReads } from '../session/admission.js'
 import { independentOf, isIndependent } from '../session/begin.js'
 import { call } from '../session/call.js'
@@ -13,6 +19,8 @@ import type { Source } from '../source.js'
 import { Fragment, type Parameters } from '../sql/fragment.js'
 import type { Transaction } from './transaction.js'
 
+type AsArrays = StatementOptions & { readonly rowMode: 'array' }
+
 /** The calls that have one shape on a data source, a session and a transaction. */
 export abstract class Runner {
   /** @internal */
@@ -22,6 +30,10 @@ export abstract class Runner {
   /** @internal */
   protected abstract handleOf(place: Place): Transaction
 
+  /** Runs a statement for its rows, each an array in the order of `columns`. */
+  query<R = unknown[]>(text: string, parameters: Parameters | undefined, options: AsArrays): Promise<Result<R>>
+  /** Runs a statement made with the `sql` tag for its rows, each an array in the order of `columns`. */
+  query<R = unknown[]>(fragment: Fragment, options: AsArrays): Promise<Result<R>>
   /** Runs a statement for its rows. Placeholders are `?` with an array, or `:name` with an object. */
   query<R = Row>(text: string, parameters?: Parameters, options?: StatementOptions): Promise<Result<R>>
   /** Runs a statement made with the `sql` tag, for its rows. */
@@ -38,13 +50,19 @@ export abstract class Runner {
     return this.#run(sql, second, third)
   }
 
+  /** Yields a statement's rows, each an array. */
+  stream<R = unknown[]>(text: string, parameters: Parameters | undefined, options: AsArrays): AsyncGenerator<R, void>
+  /** Yields the rows of a statement made with the `sql` tag, each an array. */
+  stream<R = unknown[]>(fragment: Fragment, options: AsArrays): AsyncGenerator<R, void>
   /** Yields a statement's rows as fast as they are read. It has the connection until the loop ends or is left. */
   stream<R = Row>(text: string, parameters?: Parameters, options?: StatementOptions): AsyncGenerator<R, void>
   /** Yields the rows of a statement made with the `sql` tag. */
   stream<R = Row>(fragment: Fragment, options?: StatementOptions): AsyncGenerator<R, void>
   stream(sql: string | Fragment, second?: object, third?: StatementOptions): AsyncGenerator<Row, void> {
     try {
-      return stream(this.target(), this.#compile(sql, second), this.#options(sql, second, third))
+      const options = this.#options(sql, second, third)
+      if (needsArrays(options, this.source)) throw this.source.unsupported('streaming rows as arrays')
+      return stream(this.target(), withForms(this.#compile(sql, second), options, this.source), options)
     } catch (error) {
       return failing(error)
     }
@@ -52,11 +70,40 @@ export abstract class Runner {
 
   /** Runs commands in order, all or nothing unless `atomic` is false, and resolves to a result for each. */
   batch(commands: readonly BatchCommand[], options?: BatchOptions): Promise<Result[]> {
-    try {
-      return runBatch(this.target(), commands, this.source.accept(options, BATCH, 'a batch'))
-    } catch (error) {
-      return this.refuse(error)
-    }
+    return this.#make((target) => runBatch(target, commands, this.source.accept(options, BATCH, 'a batch')))
+  }
+
+  /** Calls a stored procedure. Its parameters go by name in an object or by position in an array: see `sql.out`. */
+  call<R = Row>(
+    procedure: string | readonly string[],
+    parameters: Parameters = [],
+    options?: CallOptions,
+  ): Promise<CallResult<R>> {
+    return this.#make(
+      (target) =>
+        callProcedure(target, procedure, parameters, this.source.accept(options, CALL, 'call()')) as Promise<
+          CallResult<R>
+        >,
+    )
+  }
+
+  /** Inserts rows by the engine's fastest safe way, all or nothing, reading them no faster than it takes them. */
+  load(
+    table: string | readonly string[],
+    rows: Iterable<object> | AsyncIterable<object>,
+    options?: CallOptions,
+  ): Promise<{ rowsAffected: number }> {
+    return this.#make((target) => load(target, table, rows, this.source.accept(options, CALL, 'load()')))
+  }
+
+  /** The application's tables and views, by schema and name. */
+  tables(options?: CallOptions): Promise<ListedTable[]> {
+    return this.#make((target) => listTables(target, this.source.accept(options, CALL, 'tables()')))
+  }
+
+  /** The columns and the key of a table or view, or undefined if there is none of that name. */
+  describe(table: string | readonly string[], options?: CallOptions): Promise<DescribedTable | undefined> {
+    return this.#make((target) => describe(target, table, this.source.accept(options, CALL, 'describe()')))
   }
 
   /**
@@ -86,14 +133,27 @@ export abstract class Runner {
     return await target.session.refuse(target.session.ticket(target, 'statement'), error)
   }
 
+  #make<T>(make: (target: Target) => Promise<T>): Promise<T> {
+    try {
+      return make(this.target())
+    } catch (error) {
+      return this.refuse(error)
+    }
+  }
+
   // This is not async, because on this path every promise counts.
   #run(sql: string | Fragment, second: object | undefined, third: StatementOptions | undefined): Promise<Result> {
     try {
-      const command = this.#compile(sql, second)
+      const { source } = this
+      const compiled = this.#compile(sql, second)
       const options = this.#options(sql, second, third)
+      const command = options ? withForms(compiled, options, source) : compiled
       return call(this.target(), !command.parts.every(onlyReads), options, (running) => {
         running.warnIfSettingIsDropped(command.statements.at(-1))
-        return running.execute(command)
+        if (!needsArrays(options, source)) return running.execute(command)
+        const converted = async () => asArrays(await running.execute(command), source)
+        // The refusal comes only with the result, and must not leave a write behind.
+        return command.parts.every(onlyReads) ? converted() : running.atomically(converted, command.parts)
       })
     } catch (error) {
       return this.refuse(error)

@@ -34,6 +34,12 @@ export interface CallOptions {
 export interface StatementOptions extends CallOptions {
   /** Lets DDL that would commit the transaction run, between a commit and a new begin. */
   readonly allowImplicitCommit?: boolean | undefined
+  /** With `array`, each row is an array in the order of `columns`, so that columns of one name lose nothing. */
+  readonly rowMode?: 'object' | 'array' | undefined
+  /** With `text`, timestamps are the engine's own text, which has the microseconds that a `Date` drops. */
+  readonly timestamps?: 'date' | 'text' | undefined
+  /** With false, Proviso puts no transaction around a script, so the statements before a failure stand. */
+  readonly atomic?: boolean | undefined
 }
 
 /** Options of a batch. */

@@ -53,7 +53,13 @@ const inherited = {
 }
 
 export const CALL: Rules<Options.CallOptions> = { ...shared, signal }
-export const STATEMENT: Rules<Options.StatementOptions> = { ...CALL, allowImplicitCommit: flag }
+export const STATEMENT: Rules<Options.StatementOptions> = {
+  ...CALL,
+  allowImplicitCommit: flag,
+  rowMode: oneOf('object', 'array'),
+  timestamps: oneOf('date', 'text'),
+  atomic: flag,
+}
 export const BATCH: Rules<Options.BatchOptions> = { ...CALL, atomic: flag }
 export const DEFAULTS: Rules<Options.Defaults> = { ...inherited, retry: count(0) }
 export const TRANSACTION: Rules<Options.TransactionOptions> = { ...DEFAULTS, signal }

@@ -1,5 +1,5 @@
 import type { Description } from '../contract/connection.js'
-import type { Connector } from '../contract/provider.js'
+import type { Connector, MessageSink } from '../contract/provider.js'
 import { type Result, resultOf } from '../contract/statement.js'
 import { after } from '../deadline.js'
 import { coded, invalid, messageOf, ProvisoError } from '../errors.js'
@@ -28,13 +28,21 @@ export class Dialer {
   async dial(): Promise<Link> {
     const { password, connectTimeout, cancelTimeout } = this.#options
     let link: Link
+    let dialled: Link | undefined
+    const messages: MessageSink = {
+      get wanted() {
+        return dialled?.borrower?.events.hears('message') === true
+      },
+      tell: (message) => dialled?.borrower?.events.emit('message', message),
+    }
     try {
       const secret = typeof password === 'function' ? await password() : password
       if (typeof password === 'function' && typeof secret !== 'string') {
         throw invalid('The password function must return a string')
       }
       const timeout = Math.min(connectTimeout, 2 ** 31 - 1)
-      link = new Link(await this.#connector.connect({ password: secret, timeout }), cancelTimeout)
+      link = new Link(await this.#connector.connect({ password: secret, timeout, messages }), cancelTimeout)
+      dialled = link
     } catch (error) {
       throw coded(error, 'CONNECTION_FAILED')
     }

@@ -2,7 +2,7 @@ import { isThenable, microtasksDone } from '../awaitable.js'
 import type { Awaitable } from '../contract/connection.js'
 import type { Deadline } from '../deadline.js'
 import { Holder, type Turn } from './holder.js'
-import type { Link } from './link.js'
+import type { Borrower, Link } from './link.js'
 import type { Pool } from './pool.js'
 import type { WaitOptions } from './scheduler.js'
 
@@ -12,10 +12,10 @@ const UNWATCHED = 100
 /** What one session has borrowed from the pool: a place, a connection and a turn. */
 export class Lease extends Holder {
   readonly #pool: Pool
-  readonly #borrower: object
+  readonly #borrower: Borrower
   #link: Link | undefined
 
-  constructor(pool: Pool, borrower: object, parent: Lease | undefined, awaited: boolean) {
+  constructor(pool: Pool, borrower: Borrower, parent: Lease | undefined, awaited: boolean) {
     super(parent, awaited)
     this.#pool = pool
     this.#borrower = borrower

@@ -1,10 +1,16 @@
 import { isThenable } from '../awaitable.js'
 import type { Awaitable, Connection } from '../contract/connection.js'
+import type { Message } from '../contract/provider.js'
 import { after, type Deadline, waitAtMost } from '../deadline.js'
 import { coded, ProvisoError } from '../errors.js'
 
 /** A cancel that arrives before its statement has started does nothing, so it is repeated. */
 const CANCEL_INTERVAL = 250
+
+/** Whoever has a connection, and so hears its messages. */
+export interface Borrower {
+  readonly events: { hears(name: 'message'): boolean; emit(name: 'message', message: Message): void }
+}
 
 /** A provider's connection, with what the pool knows of it and the means to stop a call on it. */
 export class Link {
@@ -14,7 +20,7 @@ export class Link {
   readonly #born = Date.now()
   /** When it was last taken up or given back. Undefined until it is first lent. */
   #lastUsed: number | undefined
-  #borrower: object | undefined
+  #borrower: Borrower | undefined
   #changed = false
   #retired = false
   #closing: Promise<void> | undefined
@@ -33,7 +39,7 @@ export class Link {
     return this.#closing !== undefined || this.connection.state === 'lost'
   }
 
-  get borrower(): object | undefined {
+  get borrower(): Borrower | undefined {
     return this.#borrower
   }
 
@@ -58,7 +64,7 @@ export class Link {
   }
 
   /** Records that `borrower` is about to use it, and returns for how many ms it had gone unused. */
-  takeUp(borrower: object, now: number): number {
+  takeUp(borrower: Borrower, now: number): number {
     const unused = Math.abs(now - (this.#lastUsed ?? this.#born))
     this.#borrower = borrower
     this.#lastUsed = now

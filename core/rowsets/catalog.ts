@@ -11,16 +11,22 @@ export function runner(workspace: Workspace, effect: Effect): RunSql {
 }
 
 /** What a name may mean, the most literal first: a dot may be part of it. */
-export function readingsOf(name: unknown): (readonly string[])[] {
+export function readingsOf(name: unknown, kind = 'table'): (readonly string[])[] {
   const parts: unknown[] = [name].flat()
   if (parts.length === 0 || !parts.every((part) => typeof part === 'string' && part !== '' && !part.includes('\0'))) {
-    throw invalid("A table's name must be a string that is not empty, or an array of them")
+    throw invalid(`A ${kind}'s name must be a string that is not empty, or an array of them`)
   }
   const split = typeof name === 'string' ? name.split('.') : []
   return split.length > 1 && !split.includes('') ? [parts as string[], split] : [parts as string[]]
 }
 
 export async function describeTable(workspace: Workspace, name: TableName): Promise<Table> {
+  const table = await findTable(workspace, name)
+  if (!table) throw invalid(`There is no table ${JSON.stringify(name)}`)
+  return table
+}
+
+export async function findTable(workspace: Workspace, name: TableName): Promise<Table | undefined> {
   const { tables } = workspace.dialect
   if (!tables) {
     throw new ProvisoError(
@@ -32,7 +38,7 @@ export async function describeTable(workspace: Workspace, name: TableName): Prom
     const table = await tables.describe(parts, runner(workspace, 'read'))
     if (table) return table
   }
-  throw invalid(`There is no table ${JSON.stringify(name)}`)
+  return undefined
 }
 
 /** The refusal to write these columns in a transaction, if the declaration calls for one. */

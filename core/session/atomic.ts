@@ -8,7 +8,7 @@ import type { SessionCore } from './session.js'
 import { planLevel, start } from './start.js'
 import { verdict } from './verdict.js'
 
-export interface Atomic extends Pick<CallOptions, 'isolation' | 'lockWait' | 'priority'> {
+export interface Atomic extends Pick<CallOptions, 'isolation' | 'timeout' | 'lockWait' | 'priority'> {
   readonly writes: boolean
   readonly deadline: Deadline | undefined
 }
@@ -44,5 +44,7 @@ function optionsFor({ stack, settings, source }: SessionCore, atomic: Atomic): L
   const { writes, isolation = settings.isolation, lockWait, priority } = atomic
   const { writers, readOnly } = source.capabilities
   const reads = settings.access === 'read-only' || (!writes && writers === 'one')
-  return { isolation, access: reads && readOnly ? 'read-only' : 'read-write', lockWait, priority }
+  // A call's own time limit replaces that of transactions, which a long load would pass.
+  const timeout = atomic.timeout === undefined ? settings.timeout : Infinity
+  return { isolation, access: reads && readOnly ? 'read-only' : 'read-write', timeout, lockWait, priority }
 }

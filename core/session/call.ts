@@ -126,7 +126,9 @@ export class Call implements Workspace {
     const { parts, script } = command
     if (admit(this.session, parts, this.#options)) return this.#betweenTransactions(command)
     const writes = !parts.every(onlyReads)
-    const wrapped = (script && writes && this.#canWrapScript(command)) || this.#needsTransaction(command)
+    const wrapped =
+      (script && writes && this.#options?.atomic !== false && this.#canWrapScript(command)) ||
+      this.#needsTransaction(command)
     if (wrapped) return this.#atomically(writes, () => this.#sendAll(command))
     return script ? this.#sendAll(command) : this.#send(command.statements[0] as Statement, writes)
   }
@@ -142,7 +144,8 @@ export class Call implements Workspace {
 
   #atomically<T>(writes: boolean, work: () => Promise<T>): Promise<T> {
     const { lockWait, priority, deadline } = this
-    return atomically(this.session, { writes, isolation: this.#options?.isolation, lockWait, priority, deadline }, work)
+    const { isolation, timeout } = this.#options ?? {}
+    return atomically(this.session, { writes, isolation, timeout, lockWait, priority, deadline }, work)
   }
 
   /** Commits the open transaction, runs the command in auto-commit, and starts the next one on the same handle. */
@@ -173,7 +176,7 @@ export class Call implements Workspace {
     const isolation = this.#options?.isolation ?? session.settings.isolation
     const readOnly = session.settings.access === 'read-only'
     if ((!isolation && !readOnly) || session.stack.top.depth > 0 || !fitsInTransaction(session, parts)) return false
-    if (readOnly || !isolation) return readOnly
+    if (readOnly || !isolation || (this.#options?.atomic === false && !this.#options.isolation)) return readOnly
     // A session can change its connection's own level, so only one that has not can rely on the default.
     const isDefault = chooseLevel(capabilities, isolation) === capabilities.isolation.default
     return !isDefault || (session.connection.dirty && capabilities.isolation.levels.length > 1)
@@ -205,9 +208,12 @@ export class Call implements Workspace {
       for (const statement of statements) results.push(await this.#send(statement, writes))
     } catch (thrown) {
       const error = coded(thrown)
-      if (!unprotected || isBreach(error) || statements.slice(0, results.length).every(onlyReads)) throw error
-      const done = `The script cannot be one transaction here: its first ${results.length} statement(s) are committed`
-      throw consequence('IMPLICIT_COMMIT', `${done}, and the next failed`, error)
+      const stand = this.#options?.atomic === false && statements.length > 1 ? { results } : undefined
+      if (!unprotected || isBreach(error) || statements.slice(0, results.length).every(onlyReads)) {
+        throw Object.assign(error, stand)
+      }
+      const done = `The script is not one transaction here: its first ${results.length} statement(s) are committed`
+      throw Object.assign(consequence('IMPLICIT_COMMIT', `${done}, and the next failed`, error), stand)
     }
     return resultOf(
       results.flatMap((result) => result.resultSets),

@@ -1,12 +1,12 @@
+import { isFeeding } from '../ambient.js'
 import type { Deadline } from '../deadline.js'
 import { ProvisoError, repeated } from '../errors.js'
 import type { Announcer } from './announcer.js'
 import { gate, type Traffic, type Verdict } from './gate.js'
 import type { Level } from './level.js'
-import type { OpenStream } from './open-stream.js'
 import { type Judge, Queue } from './queue.js'
 import type { Stack } from './stack.js'
-import { LevelStandoff, StreamStandoff } from './standoffs.js'
+import { LevelStandoff, type Stoppable, StreamStandoff } from './standoffs.js'
 import type { Operation, Ticket, TicketDetails, Tie } from './ticket.js'
 
 const NO_DETAILS: TicketDetails = {}
@@ -72,6 +72,12 @@ export class Dispatcher implements Judge<Ticket>, Traffic {
 
   /** Returns a promise only if the call has to wait. */
   enter(ticket: Ticket, deadline: Deadline | undefined): Promise<void> | undefined {
+    if (this.#stream && ticket.operation !== 'upkeep' && ticket.operation !== 'abort' && isFeeding(this)) {
+      throw new ProvisoError(
+        'SESSION_BUSY',
+        'A load has this session, so its rows cannot come from a call on it. Read them outside',
+      )
+    }
     const waiting = this.queue.enter(ticket, deadline)
     if (!waiting) return undefined
     this.#stream?.meet(ticket)
@@ -88,8 +94,8 @@ export class Dispatcher implements Judge<Ticket>, Traffic {
     this.#guests?.restart()
   }
 
-  /** Runs the statement of a stream, whose reader then decides when the session is free again. */
-  async streaming<T>(stream: OpenStream, work: (onPause: () => void) => Promise<T>): Promise<T> {
+  /** Runs a stream or a load, for which the application then decides when the session is free again. */
+  async streaming<T>(stream: Stoppable, work: (onPause: () => void) => Promise<T>): Promise<T> {
     const standoff = new StreamStandoff(stream, this.queue, this.#stack)
     this.#stream = standoff
     try {

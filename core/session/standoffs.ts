@@ -3,20 +3,26 @@ import { microtasksDone } from '../awaitable.js'
 import { ProvisoError } from '../errors.js'
 import type { Announcer } from './announcer.js'
 import type { Level } from './level.js'
-import type { OpenStream } from './open-stream.js'
 import type { Queue } from './queue.js'
 import type { Stack } from './stack.js'
 import type { Outcome } from './states.js'
 import type { Ticket } from './ticket.js'
 
+/** A call that waits for the application: a stream for its reader, or a load for its rows. */
+export interface Stoppable {
+  /** Whether the calls behind it may be what it waits for. */
+  readonly paused: boolean
+  stop(reason: ProvisoError): void
+}
+
 /** Settles the calls that wait behind an open stream, which keeps the connection until its reader is done. */
 export class StreamStandoff {
-  readonly #stream: OpenStream
+  readonly #stream: Stoppable
   readonly #queue: Queue<Ticket>
   readonly #stack: Stack
   #looking = false
 
-  constructor(stream: OpenStream, queue: Queue<Ticket>, stack: Stack) {
+  constructor(stream: Stoppable, queue: Queue<Ticket>, stack: Stack) {
     this.#stream = stream
     this.#queue = queue
     this.#stack = stack
@@ -56,7 +62,7 @@ export class StreamStandoff {
   #close({ operation }: Ticket): void {
     const failure = operation === 'upkeep' ? this.#stack.top.failure : undefined
     const code = operation === 'upkeep' ? 'CLOSED' : 'TRANSACTION_CLOSED'
-    this.#stream.stop(failure ?? new ProvisoError(code, 'The stream was closed, as what it ran in has ended'))
+    this.#stream.stop(failure ?? new ProvisoError(code, 'The call was stopped, as what it ran in has ended'))
   }
 }
 

@@ -2,7 +2,8 @@ import type { Dialect } from '../contract/dialect.js'
 import type { Statement } from '../contract/statement.js'
 import { invalid } from '../errors.js'
 import { type Holes, spread } from './lists.js'
-import { isScalar, snapshot } from './parameters.js'
+import { Typed } from './markers.js'
+import { isScalar, snapshot, snapshotTyped } from './parameters.js'
 import type { Part, Plan, Template } from './plan.js'
 
 /** What one call asks for, ready to send. */
@@ -25,18 +26,24 @@ export function bind(plan: Plan, given: readonly unknown[], dialect: Dialect): C
     throw invalid(count === 0 ? `${problem}. Write ? on every engine; :name takes an object` : problem)
   }
   const values: unknown[] = []
+  let typed = false
   for (let index = 0; index < count; index++) {
     const value = given[index]
-    values.push(isScalar(value) ? value : copy(value, index, plan, dialect))
+    if (isScalar(value)) values.push(value)
+    else {
+      values.push(copy(value, index, plan, dialect))
+      typed ||= value instanceof Typed
+    }
   }
   const statements = script
-    ? templates.map((template) => statementOf(template, values, dialect))
-    : [statementOf(templates[0] as Template, values, dialect)]
+    ? templates.map((template) => statementOf(template, values, typed, dialect))
+    : [statementOf(templates[0] as Template, values, typed, dialect)]
   return { statements, parts, script }
 }
 
 function copy(value: unknown, index: number, { names, listed }: Plan, { typedParameters }: Dialect): unknown {
   const label = names.length > 0 ? `The value for :${names[index]}` : `Value ${index + 1}`
+  if (value instanceof Typed) return new Typed(snapshotTyped(value.value, label), value.type)
   if (typedParameters || !listed.has(index) || !Array.isArray(value)) return snapshot(value, label, typedParameters)
   // The items of a list are values of their own, and so may be what JSON cannot hold.
   const itemLabel = `${label} has an item that`
@@ -44,17 +51,18 @@ function copy(value: unknown, index: number, { names, listed }: Plan, { typedPar
   return Array.from(value, (item) => (Array.isArray(item) ? Array.from(item, field) : field(item)))
 }
 
-function statementOf(template: Template, all: unknown[], dialect: Dialect): Statement {
-  const { text, picks, lists, effect, operation, changesSession, callsFunctions } = template
+function statementOf(template: Template, all: unknown[], typed: boolean, dialect: Dialect): Statement {
+  const { text, picks, holes, lists, effect, operation, changesSession, callsFunctions } = template
   const values = picks ? picks.map((index) => all[index]) : all
   const statement = { text, values, effect, operation, changesSession, callsFunctions }
-  return lists ? withLists(statement, lists, dialect) : statement
+  return lists || typed ? rewritten(statement, holes, typed, dialect) : statement
 }
 
-function withLists(whole: Statement, lists: Holes, dialect: Dialect): Statement {
-  const arrays = lists.holes.filter(({ list, position }) => list && Array.isArray(whole.values[position]))
+function rewritten(given: Statement, holes: Holes, typed: boolean, dialect: Dialect): Statement {
+  const only = (some: readonly number[]) => ({ ...given, ...spread(holes, given.values, some, dialect) })
+  const whole = typed ? only([]) : given
+  const arrays = holes.holes.filter(({ list, position }) => list && Array.isArray(given.values[position]))
   if (arrays.length === 0) return whole
   const positions = [...new Set(arrays.map(({ position }) => position))]
-  const only = (some: readonly number[]) => ({ ...whole, ...spread(lists, whole.values, some, dialect) })
   return { ...only(positions), lists: { whole, positions, spread: only } }
 }

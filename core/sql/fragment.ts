@@ -1,4 +1,5 @@
 import { invalid } from '../errors.js'
+import { Output, Typed } from './markers.js'
 
 /** Values for a statement's placeholders: an array for `?`, an object for `:name`. */
 export type Parameters = readonly unknown[] | object
@@ -51,3 +52,9 @@ sql.list = (items: readonly unknown[]): Fragment => {
   if (!Array.isArray(items) || items.length === 0) throw invalid('sql.list needs an array that is not empty')
   return join(items, ', ')
 }
+
+/** A value that is bound as this type of the engine's, such as `varchar(50)`, and not as the one that it suggests. */
+sql.typed = (value: unknown, type: string): Typed => new Typed(value, type)
+
+/** For `call`: an output parameter, or with a first value an in-out one. */
+sql.out = (initial?: unknown): Output => new Output(initial)

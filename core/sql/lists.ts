@@ -1,6 +1,8 @@
 // An array that stands alone in `IN (?)` is a list of values. Bound as one, it would match nothing, and NOT IN all.
 import type { Dialect } from '../contract/dialect.js'
+import type { Statement } from '../contract/statement.js'
 import { checkValueCount } from './limits.js'
+import { Typed } from './markers.js'
 import type { Span } from './syntax.js'
 
 /** An `IN (?)` or a `NOT IN (?)`, from its first word to its last parenthesis. */
@@ -46,17 +48,26 @@ export class ListFinder {
   }
 }
 
-/** Gives a placeholder to each item of the arrays at `positions`, in the lists. An item that is an array is a row. */
+/**
+ * Gives a placeholder to each item of the arrays at `positions`, in the lists. An item that is an array is a row. A
+ * typed value is unwrapped, and written as the dialect says.
+ */
 export function spread(
   { text: source, holes }: Holes,
   given: readonly unknown[],
   positions: readonly number[],
   dialect: Dialect,
-): { text: string; values: unknown[] } {
+): Pick<Statement, 'text' | 'values' | 'types'> {
   const numbered = dialect.placeholder(0) !== dialect.placeholder(1)
   const empty = dialect.syntax?.emptyList ?? EMPTY
   const values: unknown[] = []
-  const one = (value: unknown) => dialect.placeholder(values.push(value) - 1)
+  const types: string[] = []
+  const one = (value: unknown) => {
+    if (!(value instanceof Typed)) return dialect.placeholder(values.push(value) - 1)
+    types[values.length] = value.type
+    const placeholder = dialect.placeholder(values.push(value.value) - 1)
+    return dialect.typed?.(placeholder, value.type) ?? `cast(${placeholder} as ${value.type})`
+  }
   const row = (item: unknown) => (Array.isArray(item) ? `(${item.map(one).join(', ')})` : one(item))
   const many = (items: unknown) => (items as unknown[]).map(row).join(', ')
   // A value used twice keeps its numbers, as it does in a statement with no list.
@@ -82,5 +93,5 @@ export function spread(
     else text += list.negated ? empty.notIn : empty.in
   }
   checkValueCount(values.length, dialect)
-  return { text: (text + source.slice(at)).trim(), values }
+  return { text: (text + source.slice(at)).trim(), values, ...(types.length > 0 && { types }) }
 }

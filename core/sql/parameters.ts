@@ -2,6 +2,7 @@
 import { types } from 'node:util'
 import { invalid } from '../errors.js'
 import { Fragment } from './fragment.js'
+import { Output, Typed } from './markers.js'
 
 const MAX_JSON_DEPTH = 1000
 
@@ -16,6 +17,8 @@ export function kindOf(value: unknown): string {
   if (value === undefined || value === null) return String(value)
   if (typeof value !== 'object') return `a ${typeof value}`
   if (value instanceof Fragment) return 'a fragment, which only the sql tag can take'
+  if (value instanceof Output) return 'an output parameter, which only call() can take'
+  if (value instanceof Typed) return 'a typed value, which only a statement or call() can take'
   if (types.isPromise(value)) return 'a Promise (is an await missing?)'
   return isPlain(value) ? 'an object' : `an instance of ${value.constructor?.name || 'a class'}`
 }
@@ -118,6 +121,20 @@ class Copier {
  */
 export function snapshot(value: unknown, label: string, typed = false): unknown {
   return isScalar(value) ? value : new Copier(label, typed).value(value)
+}
+
+/** The same for a value from `sql.typed`, whose array may hold rows of any values, for a table-valued parameter. */
+export function snapshotTyped(value: unknown, label: string): unknown {
+  if (!Array.isArray(value)) return snapshot(value, label)
+  return Array.from(value, (item) => {
+    if (typeof item !== 'object' || item === null || !isPlain(item))
+      return snapshot(item, `${label} has an item that`, true)
+    const fields = Object.entries(item).map(([name, field]) => [
+      name,
+      snapshot(field, `${label} has a row whose ${name}`),
+    ])
+    return Object.fromEntries(fields)
+  })
 }
 
 /** Throws unless the value can be bound without loss. `label` begins the message. */

@@ -22,8 +22,9 @@ export interface Template extends Verdict {
   readonly text: string
   /** For each of its placeholders, which of the plan's values it takes. Undefined if it takes all, in order. */
   readonly picks: readonly number[] | undefined
-  /** Present if a placeholder stands alone in an `IN`. */
-  readonly lists: Holes | undefined
+  readonly holes: Holes
+  /** Whether a placeholder stands alone in an `IN`. */
+  readonly lists: boolean
 }
 
 /** All that can be worked out from a text before its values are known. */
@@ -73,7 +74,7 @@ class Writer {
   }
 
   /** Takes the statements in order. */
-  write({ start, end }: Span): { text: string; picks: number[]; lists: Holes | undefined } {
+  write({ start, end }: Span): { text: string; picks: number[]; holes: Holes; lists: boolean } {
     const source = this.#text
     const dialect = this.#dialect
     const numbered = dialect.placeholder(0) !== dialect.placeholder(1)
@@ -106,7 +107,7 @@ class Writer {
     }
     checkValueCount(picks.length, dialect)
     text += source.slice(at, end)
-    return { text: text.trim(), picks, lists: holes.some(({ list }) => list) ? { text, holes } : undefined }
+    return { text: text.trim(), picks, holes: { text, holes }, lists: holes.some(({ list }) => list) }
   }
 
   #indexOf({ kind, start, end, list }: Slot): number {
@@ -144,9 +145,9 @@ export function planOf(text: string, { statements, parts, script, slots }: Scan,
     throw invalid('Numbered placeholders must count up from 1, and leave no number out')
   }
   return {
-    templates: written.map(({ text, picks, lists, effect, operation, changesSession, callsFunctions }) => {
+    templates: written.map(({ text, picks, holes, lists, effect, operation, changesSession, callsFunctions }) => {
       const all = !script && picks.length === count && picks.every((index, position) => index === position)
-      return { text, picks: all ? undefined : picks, lists, effect, operation, changesSession, callsFunctions }
+      return { text, picks: all ? undefined : picks, holes, lists, effect, operation, changesSession, callsFunctions }
     }),
     parts: parts.map(({ effect, operation }) => (operation ? { effect, operation } : { effect })),
     script,

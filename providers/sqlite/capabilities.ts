@@ -18,5 +18,6 @@ export const capabilities: Capabilities = {
   // A transaction that may write locks the whole database when it begins, which covers every row.
   locks: { modes: ['shared', 'exclusive'], wait: true, noWait: true },
   nonTransactionalTypes: [],
+  commands: { rowForms: true },
   hints: { twoPhase: "SQLite has none, but it can join a global transaction as the coordinator's log" },
 }

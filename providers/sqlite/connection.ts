@@ -16,6 +16,7 @@ import { type Schema, StatementCache } from './cache.js'
 import { capabilities } from './capabilities.js'
 import { dialect } from './dialect.js'
 import { translate } from './errors.js'
+import { install } from './extensions.js'
 import { quote } from './names.js'
 import { Patience } from './patience.js'
 import type { Settings } from './settings.js'
@@ -57,6 +58,7 @@ export class SqliteConnection implements Connection {
     try {
       const db = new Database(path, { timeout: 0, readonly, fileMustExist, nativeBinding })
       connection = new SqliteConnection(db, settings, schema)
+      install(db, settings, settings.timestamps)
       await connection.#patience.run(() => configure(db, settings), timeout)
       return connection
     } catch (thrown) {
@@ -79,12 +81,12 @@ export class SqliteConnection implements Connection {
   execute(statement: Statement, lockWait?: number): Awaitable<Result> {
     return this.#patiently(() => {
       const prepared = this.#prepare(statement)
-      if (!prepared.writes || this.state === 'active' || statement.effect !== 'write')
-        return prepared.run(statement.values)
+      if (statement.bulk) return prepared.runEach(statement.bulk as unknown[][])
+      if (!prepared.writes || this.state === 'active' || statement.effect !== 'write') return prepared.run(statement)
       // By itself, a statement that fails with OR FAIL would commit the rows that it had written by then.
       this.#command('begin immediate')
       try {
-        const result = prepared.run(statement.values)
+        const result = prepared.run(statement)
         this.#command('commit')
         return result
       } catch (error) {
@@ -98,7 +100,7 @@ export class SqliteConnection implements Connection {
     const prepared = await this.#patiently(() => this.#prepare(statement), lockWait)
     if (prepared.writes) return yield (await this.execute(statement, lockWait)).rows
     const next = () => {
-      this.#cursor ??= prepared.batches(statement.values)
+      this.#cursor ??= prepared.batches(statement)
       try {
         return this.#cursor.next()
       } catch (error) {

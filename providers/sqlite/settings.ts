@@ -1,8 +1,9 @@
 import { resolve } from 'node:path'
 import { type ConnectionSettings, type DriverOption, DriverOptions, ProvisoError } from 'proviso/provider'
+import { type Extras, readExtras } from './extensions.js'
 import { TIMESTAMP_FORMS, type TimestampForm } from './values.js'
 
-export interface Settings {
+export interface Settings extends Extras {
   readonly path: string
   readonly synchronous: string
   readonly journalMode: string
@@ -41,6 +42,7 @@ export function readSettings({ database, host, port, user, options: given }: Con
     busyTimeout: options.take('busy_timeout', 'timeout')?.integer(0) ?? 30_000,
     nativeBinding: options.take('nativeBinding')?.text(),
     timestamps: (choice(options.take('timestamps'), Object.keys(TIMESTAMP_FORMS)) ?? 'sqlite') as TimestampForm,
+    ...readExtras(options.take('functions'), options.take('extensions')),
   }
   options.refuseTheRest()
   return settings

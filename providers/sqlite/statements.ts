@@ -1,7 +1,9 @@
 import type Driver from 'better-sqlite3'
-import { type Column, integerOf, type Result, type Row, resultOf } from 'proviso/provider'
+import { integerOf, ProvisoError, type Result, type Row, resultOf, type Statement } from 'proviso/provider'
+import { translate } from './errors.js'
 import { setsLastRowid } from './insert-id.js'
-import { type Decoder, decodeInteger, decoderFor, encode, type TimestampForm } from './values.js'
+import { Shape } from './shape.js'
+import { encode, type TimestampForm } from './values.js'
 
 const BATCH = 256
 
@@ -12,11 +14,12 @@ export class Prepared {
   readonly #timestamps: TimestampForm
   readonly #encode: (value: unknown) => unknown
   readonly #reader: boolean
-  readonly #raw: boolean
+  /** The driver would assign a column named `__proto__` to the row's prototype, so it must not make the objects. */
+  readonly #alwaysRaw: boolean
+  #raw = false
   #inserts: boolean | undefined
   #bigints = false
-  #columns: readonly Column[] = []
-  #decoders: readonly (readonly [name: string, decode: Decoder])[] = []
+  #shape: Shape | undefined
   #describedAt = Number.NEGATIVE_INFINITY
 
   constructor(db: Driver.Database, text: string, timestamps: TimestampForm) {
@@ -26,16 +29,17 @@ export class Prepared {
     this.#reader = this.#statement.reader
     this.writes = !this.#statement.readonly
     if (this.writes) this.#useBigints()
-    // The driver would assign this column to the row's prototype.
-    this.#raw = this.#reader && this.#statement.columns().some(({ name }) => name === '__proto__')
-    if (this.#raw) this.#statement.raw(true)
+    this.#alwaysRaw = this.#reader && this.#statement.columns().some(({ name }) => name === '__proto__')
   }
 
-  run(values: readonly unknown[]): Result {
-    const bound = values.map(this.#encode)
+  run(request: Statement): Result {
+    const bound = request.values.map(this.#encode)
     if (this.#reader) {
-      const rows = this.#read(bound)
-      return resultOf([{ rows, columns: this.#columns }], this.writes ? rows.length : 0)
+      const read = this.#read(bound, request)
+      const shape = this.#currentShape()
+      const columns = shape.columnsOf(read, this.#raw)
+      const rows = shape.decode(read, request, this.#raw, this.#bigints)
+      return resultOf([{ rows, columns }], this.writes ? rows.length : 0)
     }
     const statement = this.#statement
     const { changes, lastInsertRowid } = statement.run(bound)
@@ -45,24 +49,43 @@ export class Prepared {
     return resultOf([], changes, this.#inserts ? integerOf(lastInsertRowid as bigint) : undefined)
   }
 
-  /** Only for a statement that does not write: leaving early would leave a write half done. */
-  *batches(values: readonly unknown[]): Generator<Row[], void> {
-    if (!this.#reader) return void this.run(values)
-    this.#useBigints()
-    let rows: unknown[] = []
-    for (const row of this.#statement.iterate(values.map(this.#encode))) {
-      if (rows.push(row) < BATCH) continue
-      yield this.#decode(rows)
-      rows = []
+  /** Runs a write once for each row of values. */
+  runEach(rows: readonly (readonly unknown[])[]): Result {
+    let done = 0
+    let changes = 0
+    try {
+      for (const row of rows) {
+        changes += this.#statement.run(row.map(this.#encode)).changes
+        done++
+      }
+    } catch (thrown) {
+      const error = translate(thrown)
+      // A lock timeout is tried again, which must not repeat the rows that are written.
+      const code = done > 0 && error.code === 'LOCK_TIMEOUT' ? 'DATABASE_ERROR' : error.code
+      throw new ProvisoError(code, error.message, { ...error, cause: error.cause, row: done + 1 })
     }
-    yield this.#decode(rows)
+    return resultOf([], changes)
   }
 
-  #read(bound: unknown[]): Row[] {
-    let rows = this.#statement.all(bound)
+  /** Only for a statement that does not write: leaving early would leave a write half done. */
+  *batches(request: Statement): Generator<Row[], void> {
+    if (!this.#reader) return void this.run(request)
+    this.#useBigints()
+    this.#useRaw(request)
+    let rows: unknown[] = []
+    for (const row of this.#statement.iterate(request.values.map(this.#encode))) {
+      if (rows.push(row) < BATCH) continue
+      yield this.#currentShape().decode(rows, request, this.#raw, true)
+      rows = []
+    }
+    yield this.#currentShape().decode(rows, request, this.#raw, true)
+  }
+
+  #read(bound: unknown[], request: Statement): unknown[] {
+    this.#useRaw(request)
+    const rows = this.#statement.all(bound)
     // Reading every integer as a bigint is slow, so a query does so only once it has met one that needs it.
-    if (!this.#bigints && rows.some(hasUnsafeNumber)) rows = this.#useBigints().all(bound)
-    return this.#decode(rows)
+    return !this.#bigints && rows.some(hasUnsafeNumber) ? this.#useBigints().all(bound) : rows
   }
 
   #useBigints() {
@@ -70,27 +93,19 @@ export class Prepared {
     return this.#statement.safeIntegers(true)
   }
 
-  #decode(read: unknown[]): Row[] {
-    // SQLite prepares a statement again in silence as it runs, if its table has changed. Another process may do that.
-    if (Math.abs(Date.now() - this.#describedAt) > 1) this.#describe()
-    const columns = this.#columns
-    const rows = (
-      this.#raw
-        ? read.map((row) => Object.fromEntries(columns.map(({ name }, i) => [name, (row as unknown[])[i]])))
-        : read
-    ) as Row[]
-    if (this.#bigints) for (const row of rows) for (const { name } of columns) row[name] = decodeInteger(row[name])
-    for (const [name, decode] of this.#decoders) for (const row of rows) row[name] = decode(row[name])
-    return rows
+  #useRaw({ rowMode }: Statement): void {
+    const raw = this.#alwaysRaw || rowMode === 'array'
+    if (raw !== this.#raw) this.#statement.raw(raw)
+    this.#raw = raw
   }
 
-  #describe(): void {
+  #currentShape(): Shape {
+    // SQLite prepares a statement again in silence as it runs, if its table has changed. Another process may do that.
+    if (this.#shape && Math.abs(Date.now() - this.#describedAt) <= 1) return this.#shape
     const described = this.#statement.columns()
-    // The last of two columns with one name is the one in the row.
-    const decoders = new Map(described.map(({ name, type }) => [name, decoderFor(type, this.#timestamps)]))
-    this.#columns = Object.freeze(described.map(({ name }) => Object.freeze({ name })))
-    this.#decoders = [...decoders].filter((pair): pair is [string, Decoder] => pair[1] !== undefined)
+    if (!this.#shape?.fits(described)) this.#shape = new Shape(described, this.#timestamps)
     this.#describedAt = Date.now()
+    return this.#shape
   }
 }
 

@@ -1,4 +1,13 @@
-import { type BoundSql, integerOf, type Row, type RunSql, type TableColumn, type Tables } from 'proviso/provider'
+import {
+  type BoundSql,
+  integerOf,
+  type ListedTable,
+  type Row,
+  type RunSql,
+  type TableColumn,
+  type Tables,
+} from 'proviso/provider'
+import { columnFor } from './columns.js'
 import { amongFor } from './conditions.js'
 import { quote } from './names.js'
 import { decoderFor } from './values.js'
@@ -33,6 +42,7 @@ function columnOf(described: Row, isRowid: boolean): TableColumn {
   return {
     name: String(described.name),
     type,
+    described: columnFor(String(described.name), type),
     nullable: !described.notnull && !isRowid,
     default: isRowid ? 'null' : defaultOf(described.dflt_value as string | null),
     generated: isRowid ? 'identity' : described.hidden ? 'computed' : undefined,
@@ -105,6 +115,22 @@ export const tables: Tables = {
     const { rows } = await run('select * from pragma_table_xinfo(?, ?)', [parts.at(-1), parts.at(-2) ?? null])
     return rows.map((column) => columnOf(column, false))
   },
+
+  async list(run) {
+    const { rows } = await run(
+      `select schema, name, iif(type = 'view', 'view', 'table') as kind from pragma_table_list
+        where type <> 'shadow' and name not like 'sqlite\\_%' escape '\\' order by schema, name`,
+    )
+    return rows as unknown as ListedTable[]
+  },
+
+  // With no network to save, one prepared insert for each row is as fast as any, and it tells which row failed.
+  load: ({ name }, columns, rows) => ({
+    text: `insert into ${name} (${columns.map((column) => quote(column.name)).join(', ')}) values (${columns.map(() => '?').join(', ')})`,
+    values: [],
+    effect: 'write',
+    bulk: rows,
+  }),
 
   values(columns, rows) {
     const names = columns.map((_, i) => `column${i + 1} as c${i}`).join(', ')
