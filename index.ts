@@ -43,6 +43,8 @@ export type {
   EndOptions,
   OpenOptions,
   PoolOptions,
+  ScriptOptions,
+  ScriptProgress,
   SessionOptions,
   StatementOptions,
   TransactionOptions,
@@ -50,6 +52,7 @@ export type {
 export type { PoolStatistics } from './core/pool/pool.js'
 export type { RowsetOptions } from './core/rowsets/open.js'
 export type { PendingChange, ResyncOptions, Rowset } from './core/rowsets/rowset.js'
+export type { ScriptResult } from './core/script/script.js'
 export type { TransactionState } from './core/session/states.js'
 export { type Fragment, sql } from './core/sql/fragment.js'
 export { type ConnectionInput, type ConnectionObject, type ResolvedConnection, resolveConnection } from './resolve.js'

@@ -4,11 +4,13 @@ import { createRequire } from 'node:module'
 import { type Command, EXIT, mention, UsageError } from './command.js'
 import { matrix } from './matrix.js'
 import { recover } from './recover.js'
+import { run } from './run.js'
 import { verify } from './verify.js'
 
 const COMMANDS = new Map<string, Command>([
   ['matrix', matrix],
   ['recover', recover],
+  ['run', run],
   ['verify', verify],
 ])
 

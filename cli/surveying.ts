@@ -25,7 +25,7 @@ export async function surveyAndPrint(
   const connections = subjects.map(({ argument }) => connectionOf(argument))
   const plugins = await Promise.all(modules.map(loadProvider))
 
-  return await interruptibly(async (signal) => {
+  return await interruptibly('stopping, and removing what the kit has made', async (signal) => {
     const kits: Kit[] = []
     const surveys: Survey[] = []
     try {

@@ -17,14 +17,14 @@ export function progress(text = ''): void {
  * Runs `work`, which Ctrl-C asks to stop and clean up. The exit code is then the signal's. A second Ctrl-C ends the
  * process, unless it comes at once: npm passes on the one that the terminal has already sent.
  */
-export async function interruptibly(work: (signal: AbortSignal) => Promise<number>): Promise<number> {
+export async function interruptibly(notice: string, work: (signal: AbortSignal) => Promise<number>): Promise<number> {
   const stop = new AbortController()
   let first: { code: number; at: number } | undefined
   const onSignal = (name: keyof typeof SIGNALS) => {
     if (first) return void (performance.now() - first.at > 1000 && process.exit(first.code))
     first = { code: SIGNALS[name], at: performance.now() }
     progress()
-    console.error('proviso: stopping, and removing what the kit has made')
+    console.error(`proviso: ${notice}`)
     stop.abort()
   }
   for (const name of Object.keys(SIGNALS)) process.on(name, onSignal)

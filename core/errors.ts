@@ -82,6 +82,8 @@ export class ProvisoError extends Error {
   declare readonly unsent?: true
   /** From a batch or script that is not atomic: the results of the commands that ran before this failure, and stand. */
   declare readonly results?: readonly Result[]
+  /** From a script: the line at which it failed, counted from 1. */
+  declare readonly line?: number
 
   constructor(
     code: ErrorCode,

@@ -28,6 +28,7 @@ export type {
   MessageSink,
   Provider,
 } from './contract/provider.js'
+export type { ClientCommand, ScriptClient, ScriptHost, ScriptStatement } from './contract/script.js'
 export type { Column, ColumnType, Effect, Result, ResultSet, Row, Statement } from './contract/statement.js'
 export { resultOf } from './contract/statement.js'
 export type {

@@ -1,6 +1,7 @@
 import type { Syntax } from '../sql/syntax.js'
 
 import type { CallRequest, CallResult } from './procedures.js'
+import type { ScriptClient, ScriptHost } from './script.js'
 import type { Tables } from './tables.js'
 
 /** How an engine spells SQL. */
@@ -24,4 +25,6 @@ export interface Dialect {
   readonly tables?: Tables
   /** Where its SQL differs from the standard. */
   readonly syntax?: Syntax
+  /** Makes what reads one script as the engine's own client would. Without it, a script is plain SQL. */
+  client?(host: ScriptHost): ScriptClient
 }

@@ -7,8 +7,15 @@ import type { CallResult } from '../contract/procedures.js'
 import type { Result, Row } from '../contract/statement.js'
 import type { ListedTable } from '../contract/tables.js'
 import { invalid } from '../errors.js'
-import type { BatchOptions, CallOptions, StatementOptions, TransactionOptions } from '../options/types.js'
-import { BATCH, CALL, checkFunction, STATEMENT, TRANSACTION } from '../options/validation.js'
+import type {
+  BatchOptions,
+  CallOptions,
+  ScriptOptions,
+  StatementOptions,
+  TransactionOptions,
+} from '../options/types.js'
+import { BATCH, CALL, checkFunction, SCRIPT, STATEMENT, TRANSACTION } from '../options/validation.js'
+import { runScript, type ScriptResult, type ScriptSource } from '../script/script.js'
 import { onlyReads } from '../session/admission.js'
 import { independentOf, isIndependent } from '../session/begin.js'
 import { call } from '../session/call.js'
@@ -104,6 +111,14 @@ export abstract class Runner {
   /** The columns and the key of a table or view, or undefined if there is none of that name. */
   describe(table: string | readonly string[], options?: CallOptions): Promise<DescribedTable | undefined> {
     return this.#make((target) => describe(target, table, this.source.accept(options, CALL, 'describe()')))
+  }
+
+  /**
+   * Runs a migration or a dump as the engine's own client would, up to its first failure. In a transaction it is all
+   * or nothing, and its own transactions nest.
+   */
+  script(source: ScriptSource, options?: ScriptOptions): Promise<ScriptResult> {
+    return this.#make((target) => runScript(target, source, this.source.accept(options, SCRIPT, 'a script')))
   }
 
   /**

@@ -48,6 +48,22 @@ export interface BatchOptions extends CallOptions {
   readonly atomic?: boolean | undefined
 }
 
+/** How far a script has got. */
+export interface ScriptProgress {
+  /** How many of its statements or batches have run. */
+  readonly statements: number
+  /** The last line that has been read. */
+  readonly line: number
+  /** How many bytes have been read. Text counts as UTF-8. */
+  readonly bytes: number
+}
+
+/** Options of a script. Its `timeout` is for all of it. */
+export interface ScriptOptions extends Omit<CallOptions, 'isolation'> {
+  /** Called after each statement, and as a statement's data is read. If it throws, the script stops. */
+  readonly onProgress?: ((progress: ScriptProgress) => void) | undefined
+}
+
 /** Settings that a data source, a session and a transaction each pass down. The nearest wins. Times are in ms. */
 export interface Defaults {
   readonly isolation?: Isolation | undefined

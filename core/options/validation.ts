@@ -61,6 +61,13 @@ export const STATEMENT: Rules<Options.StatementOptions> = {
   atomic: flag,
 }
 export const BATCH: Rules<Options.BatchOptions> = { ...CALL, atomic: flag }
+export const SCRIPT: Rules<Options.ScriptOptions> = {
+  priority: shared.priority,
+  lockWait: delay,
+  timeout: limit,
+  signal,
+  onProgress: rule('a function', (v) => typeof v === 'function'),
+}
 export const DEFAULTS: Rules<Options.Defaults> = { ...inherited, retry: count(0) }
 export const TRANSACTION: Rules<Options.TransactionOptions> = { ...DEFAULTS, signal }
 export const BEGIN: Rules<Options.BeginTransactionOptions> = { ...inherited, signal, xid }

@@ -6,10 +6,10 @@ import { Aftermath, type Hook } from './aftermath.js'
 import type { LevelState, Outcome, TransactionState } from './states.js'
 
 /**
- * Who ends a level: the application through its handle, the return of a callback, a coordinator, or the one call that
- * it makes atomic. Level 0, which stands for auto-commit, lasts as long as its session.
+ * Who ends a level: the application through its handle, the return of a callback, a coordinator, a script, or the one
+ * call that it makes atomic. Level 0, which stands for auto-commit, lasts as long as its session.
  */
-export type Owner = 'handle' | 'callback' | 'coordinator' | 'call' | 'session'
+export type Owner = 'handle' | 'callback' | 'coordinator' | 'script' | 'call' | 'session'
 
 export interface LevelOptions extends BeginTransactionOptions {
   /** Run alone if the others drain soon, as a retry does after repeated conflicts. */

@@ -80,10 +80,14 @@ export class Scanner {
   }
 
   scan(text: string): Scan {
-    const lexer = new Lexer(text, this.#syntax)
+    return this.read(new Lexer(text, this.#syntax), text.length)
+  }
+
+  /** For a text of this length that has been lexed already. */
+  read(lexer: Lexer, length: number): Scan {
     if (lexer.unclosed) throw invalid(`The SQL ends inside a ${lexer.unclosed} that is never closed`)
     if (!/[^; ]/.test(lexer.outline)) throw invalid('The SQL holds no statement')
-    return this.#script(lexer, text.length, 0)
+    return this.#script(lexer, length, 0)
   }
 
   #script(lexer: Lexer, length: number, depth: number): Scan {

@@ -1,5 +1,6 @@
 import type { Dialect } from 'proviso/provider'
 import { placeholder, quote } from './names.js'
+import { SqlServerScript } from './script.js'
 import { syntax } from './syntax.js'
 import { tables } from './tables.js'
 
@@ -10,4 +11,5 @@ export const dialect: Dialect = {
   maxParameters: 2098,
   tables,
   syntax,
+  client: (host) => new SqlServerScript(host),
 }

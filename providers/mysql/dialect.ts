@@ -1,18 +1,23 @@
 import type { Dialect } from 'proviso/provider'
 import { quote } from './names.js'
+import { MysqlScript } from './script.js'
 import type { Server } from './server.js'
 import { syntax } from './syntax.js'
 import { tablesOf } from './tables.js'
 
 export function dialectOf(server: Server, sqlMode: string): Dialect {
   const { mariadb, version } = server
-  const modes = sqlMode.split(',')
-  const backslashEscapes = !modes.includes('NO_BACKSLASH_ESCAPES')
+  const syntaxFor = (mode: string) => {
+    const modes = mode.split(',')
+    const backslashEscapes = !modes.includes('NO_BACKSLASH_ESCAPES')
+    return syntax({ mariadb, version, backslashEscapes, ansiQuotes: modes.includes('ANSI_QUOTES') })
+  }
   return {
     quote,
     placeholder: () => '?',
     maxParameters: 65_535,
-    syntax: syntax({ mariadb, version, backslashEscapes, ansiQuotes: modes.includes('ANSI_QUOTES') }),
+    syntax: syntaxFor(sqlMode),
+    client: (host) => new MysqlScript(host, syntaxFor),
     tables: tablesOf(server),
   }
 }

@@ -86,6 +86,7 @@ export class Runner {
     const needs = { autocommit, lockWait: wait, utc: false, streaming: sink !== undefined }
 
     if (session.stale) await session.refresh()
+    if (statement.note) await session.setForOneStatement(statement.note)
     const cached = statements.get(statement)
     const prepared = cached ?? (await prepare(parts, statement, needs))
     const request = requestFor(server, statement, prepared, sink)

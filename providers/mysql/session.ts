@@ -101,6 +101,15 @@ export class Session {
     this.#current = found
   }
 
+  /** Sets character sets, which the refresh before the next statement takes back. */
+  async setForOneStatement(assignments: string): Promise<void> {
+    const requests = [query(`SET ${assignments}`)]
+    this.stale = true
+    await this.#wire.send(requests)
+    const error = firstError(requests)
+    if (error) throw error
+  }
+
   /** The SET that meets these needs, if one is due. Once it has been sent, call `adjusted`. */
   adjustment({ autocommit, lockWait, utc, streaming }: Needs): Query | undefined {
     const seconds = lockWait === undefined ? undefined : Math.min(Math.ceil(lockWait / 1000), YEAR)

@@ -1,7 +1,8 @@
 import type { Dialect } from 'proviso/provider'
 import { invalid } from './errors.js'
 import { quote } from './names.js'
-import { syntax } from './syntax.js'
+import { PostgresScript } from './script.js'
+import { escapingSyntax, syntax } from './syntax.js'
 import { tables } from './tables.js'
 
 /** A string constant that reads the same whatever `standard_conforming_strings` says. */
@@ -18,6 +19,7 @@ export function dialectOf(standardStrings: boolean): Dialect {
     maxParameters: 65_535,
     typedParameters: true,
     tables,
-    syntax: standardStrings ? syntax : { ...syntax, quotes: { ...syntax.quotes, "'": { close: "'", escapes: true } } },
+    syntax: standardStrings ? syntax : escapingSyntax,
+    client: (host) => new PostgresScript(host),
   }
 }

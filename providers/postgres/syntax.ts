@@ -89,3 +89,6 @@ export const syntax: Syntax = {
 
   readOnlyFunctions: new RegExp(String.raw`^(?:PG_CATALOG\.)?(?:${READ_ONLY_FUNCTIONS.trim().replace(/\s+/g, '|')})$`),
 }
+
+/** Without `standard_conforming_strings`. */
+export const escapingSyntax: Syntax = { ...syntax, quotes: { ...syntax.quotes, "'": { close: "'", escapes: true } } }

@@ -19,6 +19,7 @@ import { translate } from './errors.js'
 import { install } from './extensions.js'
 import { quote } from './names.js'
 import { Patience } from './patience.js'
+import { UNGUARDED } from './script.js'
 import type { Settings } from './settings.js'
 import type { Prepared } from './statements.js'
 
@@ -79,6 +80,7 @@ export class SqliteConnection implements Connection {
   }
 
   execute(statement: Statement, lockWait?: number): Awaitable<Result> {
+    if (statement.note === UNGUARDED) return this.#unguarded({ ...statement, note: undefined }, lockWait)
     return this.#patiently(() => {
       const prepared = this.#prepare(statement)
       if (statement.bulk) return prepared.runEach(statement.bulk as unknown[][])
@@ -158,6 +160,16 @@ export class SqliteConnection implements Connection {
     this.#patience.stop(lost())
     this.#closeCursor()
     this.#db.close()
+  }
+
+  async #unguarded(statement: Statement, lockWait: number | undefined): Promise<Result> {
+    if (this.state === 'lost') throw lost()
+    this.#db.unsafeMode(true)
+    try {
+      return await this.execute(statement, lockWait)
+    } finally {
+      if (this.#db.open) this.#db.unsafeMode(false)
+    }
   }
 
   #patiently<T>(attempt: () => T, lockWait = this.#busyTimeout): Awaitable<T> {

@@ -1,5 +1,6 @@
 import type { Dialect } from 'proviso/provider'
 import { quote } from './names.js'
+import { SqliteScript } from './script.js'
 import { syntax } from './syntax.js'
 import { tables } from './tables.js'
 
@@ -11,4 +12,5 @@ export const dialect: Dialect = {
   typed: (placeholder) => placeholder,
   syntax,
   tables,
+  client: (host) => new SqliteScript(host),
 }

@@ -107,7 +107,7 @@ test.serial('every command has help that fits 80 columns', async (t) => {
   t.is(code, 0)
   t.true(widest(stdout) <= 80)
   const names = [...stdout.matchAll(/^ {2}(\w+) {2}/gm)].map(([, name]) => name)
-  t.deepEqual(names.toSorted(), ['matrix', 'recover', 'verify'])
+  t.deepEqual(names.toSorted(), ['matrix', 'recover', 'run', 'verify'])
   for (const name of names) {
     const help = await proviso([name, '--help'])
     t.true(help.code === 0 && help.stdout.startsWith(`Usage: proviso ${name}`) && widest(help.stdout) <= 80, name)
