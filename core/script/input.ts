@@ -12,8 +12,8 @@ export type ScriptSource = Chunk | AsyncIterable<Chunk> | Iterable<Chunk>
 /** The most that is decoded at a time, however large a chunk is. */
 const SLICE = 64 * 1024
 
-/** How often a wait for the source looks whether the script must stop, in ms. */
-const PATIENCE = 100
+/** Makes one read of the source. */
+type Around = <T>(read: () => Promise<T>) => Promise<T>
 
 const isChunk = (value: unknown): value is Chunk => typeof value === 'string' || types.isUint8Array(value)
 
@@ -25,9 +25,9 @@ export function linesIn(text: string, end = text.length): number {
 
 /** A script's lines, each with its line break, read no further ahead than one chunk. */
 export class Input {
+  readonly #source: { destroy?(): void }
   readonly #chunks: AsyncIterator<unknown> | Iterator<unknown>
   readonly #decoder = new Decoder()
-  #first: Promise<IteratorResult<unknown>> | undefined
   #chunk: Chunk = ''
   #ended = false
   /** Whole lines, of which those from `#at` on are unread, and the start of the line after them. */
@@ -36,16 +36,16 @@ export class Input {
   #partial = ''
   #line = 0
   #bytes = 0
-  #check = () => {}
+  #around: Around = (read) => read()
 
   constructor(source: ScriptSource) {
     const chunks = Object(isChunk(source) ? [source] : source)
     const iterate = chunks[Symbol.asyncIterator] ?? chunks[Symbol.iterator]
     if (!iterate) throw invalid(`script() takes text, bytes or a stream of either, not ${kindOf(source)}`)
+    this.#source = chunks
     this.#chunks = iterate.call(chunks)
-    // A stream that fails before anyone reads it would end the process, so reading starts before the call's turn.
-    this.#first = this.#ask()
-    this.#first.catch(() => {})
+    // A stream that fails before the call has its turn would end the process. Its first read throws that error.
+    chunks.on?.('error', () => {})
   }
 
   /** The number of the last line that was read. */
@@ -58,9 +58,8 @@ export class Input {
     return this.#bytes
   }
 
-  /** Names what throws once the script must stop, so that a source that has stalled cannot hold the session. */
-  watch(check: () => void): void {
-    this.#check = check
+  readThrough(around: Around): void {
+    this.#around = around
   }
 
   async next(): Promise<string | undefined> {
@@ -88,7 +87,11 @@ export class Input {
 
   close(): void {
     // This is not awaited, as a source that has stalled would not answer.
-    ;(async () => this.#chunks.return?.())().catch(() => {})
+    Promise.resolve()
+      .then(() => this.#chunks.return?.())
+      .catch(() => {})
+    // A stream's iterator closes it only if it has been read, and is not waiting.
+    this.#source.destroy?.()
   }
 
   async #fill(): Promise<boolean> {
@@ -110,8 +113,7 @@ export class Input {
 
   async #slice(): Promise<Chunk | undefined> {
     while (this.#chunk.length === 0) {
-      const { done, value } = await this.#watching(this.#first ?? this.#ask())
-      this.#first = undefined
+      const { done, value } = await this.#around(() => this.#ask())
       this.#ended = done === true
       if (done) return undefined
       if (!isChunk(value)) throw invalid(`A script's stream must yield text or bytes, not ${kindOf(value)}`)
@@ -131,14 +133,6 @@ export class Input {
     } catch (cause) {
       throw new ProvisoError('INVALID_ARGUMENT', `The script could not be read: ${messageOf(cause)}`, { cause })
     }
-  }
-
-  #watching<T>(work: Promise<T>): Promise<T> {
-    let timer: NodeJS.Timeout
-    return new Promise<T>((resolve, reject) => {
-      timer = setInterval(() => (async () => this.#check())().catch(reject), PATIENCE)
-      work.then(resolve, reject)
-    }).finally(() => clearInterval(timer))
   }
 }
 

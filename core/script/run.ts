@@ -1,6 +1,9 @@
 import { setImmediate } from 'node:timers/promises'
+import { runFeeding } from '../ambient.js'
+import { unlessStopped } from '../commands/feed.js'
 import type { ScriptClient, ScriptHost, ScriptStatement } from '../contract/script.js'
 import type { Result, Row, Statement } from '../contract/statement.js'
+import type { Deadline } from '../deadline.js'
 import { coded, invalid, ProvisoError } from '../errors.js'
 import type { ScriptOptions } from '../options/types.js'
 import type { Link } from '../pool/link.js'
@@ -57,7 +60,11 @@ export class Run implements ScriptHost {
     this.#transactions = new Transactions(call)
     this.#client = call.dialect.client?.(this) ?? {}
     this.#reader = new Reader(input, this.#client, call.dialect.syntax ?? {})
-    input.watch(() => this.#check())
+    input.readThrough((read) => {
+      const reading = runFeeding(call.session, read)
+      // While a statement reads its data, it is that statement which a deadline stops.
+      return this.#data ? reading : unlessStopped(reading, call.deadline as Deadline)
+    })
     call.sendBy((link, statement) => link.call(() => this.#transmit(link, statement), call.deadline))
   }
 

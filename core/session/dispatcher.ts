@@ -75,7 +75,7 @@ export class Dispatcher implements Judge<Ticket>, Traffic {
     if (this.#stream && ticket.operation !== 'upkeep' && ticket.operation !== 'abort' && isFeeding(this)) {
       throw new ProvisoError(
         'SESSION_BUSY',
-        'A load has this session, so its rows cannot come from a call on it. Read them outside',
+        'A load or a script has this session, so what it reads cannot come from a call on it. Read that outside',
       )
     }
     const waiting = this.queue.enter(ticket, deadline)

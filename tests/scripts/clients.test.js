@@ -1,4 +1,5 @@
 // What each engine's own client does with a script.
+import { PassThrough } from 'node:stream'
 import { record, rejects, shared } from '../support/fixture.js'
 
 const on = (engine, title, body, options) => shared(title, body, { on: [engine], ...options })
@@ -82,6 +83,10 @@ on(
     t.is((await rejects(t, f.db.script(`\n${copy}\n${many}x\ty\n${many}\\.\n`), 'DATABASE_ERROR')).line, 50_003)
     t.is((await rejects(t, f.db.script(raw(`${copy}\n${many}5\té\n\\.\n`)), 'INVALID_ARGUMENT')).line, 50_002)
     t.regex((await rejects(t, f.db.script(`${copy}\n${many}`), 'INVALID_ARGUMENT')).message, /cut off/)
+    const [stalled, stop] = [new PassThrough(), new AbortController()]
+    stalled.write(`${copy}\n${many}`)
+    const onProgress = ({ line }) => line > 50_000 && stop.abort()
+    await rejects(t, f.db.script(stalled, { signal: stop.signal, onProgress }), 'CANCELLED')
     await f.db.script(`begin; ${copy} rollback;\n${many}\\.\n`)
     t.deepEqual(await f.committed(table, 'v', 'id'), ['\\.', "'; N", 'é'])
   },

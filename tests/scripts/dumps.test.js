@@ -2,6 +2,7 @@
 import { open } from 'proviso'
 import { connectBare } from '../support/bare.js'
 import { isMysqlProper, mysql, postgres, sqlite } from '../support/engines.js'
+import { toolOf } from '../support/releases.js'
 import { cut, execute, fileOf, newDatabase, proviso, sample, serverOf, versionOf } from './support.js'
 
 const pathOf = (url) => url.slice('sqlite:'.length)
@@ -29,7 +30,9 @@ const TOOLS = [
   },
   {
     engine: postgres,
-    lack: !(major(versionOf('pg_dump')) >= major((await serverOf(postgres))?.version)) && "needs the server's pg_dump",
+    lack:
+      !(major(versionOf(toolOf('pg_dump'))) >= major((await serverOf(postgres))?.version)) &&
+      "needs the server's pg_dump",
     client: (url) => ['psql', ['-Xq', '-v', 'ON_ERROR_STOP=1', url], { PGCLIENTENCODING: 'UTF8' }],
     dump: (url, options) => ['pg_dump', [...options, url]],
     variants: [[], ['--column-inserts', '--clean', '--if-exists', '--disable-dollar-quoting']],
@@ -38,7 +41,7 @@ const TOOLS = [
   {
     engine: mysql,
     lack:
-      /mariadb/i.test(versionOf(mysqlDump) ?? (isMysqlProper ? 'mariadb' : '')) === isMysqlProper &&
+      /mariadb/i.test(versionOf(toolOf(mysqlDump)) ?? (isMysqlProper ? 'mariadb' : '')) === isMysqlProper &&
       `needs ${mysqlDump}`,
     client: (url) => [mysqlClient, [...mysqlArguments(url), '--comments', '--binary-mode']],
     // A server refuses the ids of its own transactions, whichever client sends them.
@@ -52,7 +55,7 @@ const TOOLS = [
 ]
 
 async function succeeding([program, args, env], input) {
-  const { code, stdout, stderr } = await execute(program, args, { input, env })
+  const { code, stdout, stderr } = await execute(toolOf(program), args, { input, env })
   if (code !== 0) throw new Error(`${program} failed: ${stderr}`)
   return stdout
 }

@@ -122,6 +122,9 @@ shared(
 
     const [first, second] = [new PassThrough(), new PassThrough()]
     for (const stream of [first, second]) stream.write(script('begin', 1))
+    // Neither these streams nor a time limit keep the process alive, as a real pipe would.
+    const alive = setInterval(() => {}, 1000)
+    t.teardown(() => clearInterval(alive))
     const stop = new AbortController()
     const onProgress = ({ statements }) => statements === 2 && stop.abort()
     await rejects(t, f.db.script(first, { signal: stop.signal, onProgress }), 'CANCELLED')
@@ -237,3 +240,26 @@ shared(
   },
   { on: ['sqlite'] },
 )
+
+shared('an abort or a close stops a script that waits, and its source cannot call its session', async (t, f) => {
+  const { script, ids } = await setUp(f)
+  const session = await f.db.session()
+  async function* calling() {
+    yield script('begin', 1)
+    await session.query('select 1')
+  }
+  t.is((await t.throwsAsync(session.script(calling()))).cause.cause.code, 'SESSION_BUSY')
+
+  const stopped = async (code, stop) => {
+    const [source, waits] = [new PassThrough(), gate()]
+    source.write(script('begin', 2))
+    const failure = rejects(t, session.script(source, { onProgress: (p) => p.statements === 2 && waits.open() }), code)
+    await waits
+    await Promise.all([stop(), failure])
+    t.true(source.destroyed)
+  }
+  const tx = await session.begin()
+  await stopped('TRANSACTION_CLOSED', () => tx.abort())
+  await stopped('CLOSED', () => session.close())
+  t.deepEqual(await ids(), [])
+})

@@ -13,15 +13,27 @@ const CACHE = path.resolve(
   process.env.PROVISO_RELEASES_CACHE || path.join(os.tmpdir(), `proviso-releases-${process.getuid?.()}`),
 )
 
-/** For each release: its package, and the programs of it that the tests run. */
+/** For each release: its packages, and the programs of it that the tests run. */
 const RELEASES = {
-  mysql: { package: 'mysql-server-core', programs: /^usr\/sbin\/mysqld$/ },
-  mariadb: { package: 'mariadb-server-core', programs: /^usr\/sbin\/mariadbd$/ },
-  postgres: { package: 'postgresql', programs: /^usr\/lib\/postgresql\/\d+\/bin\// },
+  mysql: { packages: ['mysql-server-core', 'mysql-client'], programs: /^usr\/s?bin\/mysql(?:d|dump)?$/ },
+  mariadb: { packages: ['mariadb-server-core', 'mariadb-client'], programs: /^usr\/s?bin\/mariadb(?:d|-dump)?$/ },
+  postgres: { packages: ['postgresql'], programs: /^usr\/lib\/postgresql\/\d+\/bin\// },
 }
 
 /** The folder that stands for `/` in a release's paths. It exists once the release is whole. */
 export const rootOf = (name) => path.join(CACHE, name)
+
+/** A program of the releases under test if they have it, or else its plain name. */
+export function toolOf(program) {
+  const found = (process.env.PROVISO_RELEASES?.split(',') ?? []).flatMap((name) => {
+    const versions = path.join(rootOf(name), 'usr/lib/postgresql')
+    const folders = fs.existsSync(versions)
+      ? fs.readdirSync(versions).map((each) => `usr/lib/postgresql/${each}/bin`)
+      : ['usr/bin']
+    return folders.map((folder) => path.join(rootOf(name), folder, program))
+  })
+  return found.find((file) => fs.existsSync(file)) ?? program
+}
 
 /** Downloads and unpacks those of the releases that are not in the cache. */
 export async function obtain(names) {
@@ -34,7 +46,9 @@ export async function obtain(names) {
   try {
     const apt = await privateApt(scratch)
     for (const name of missing) {
-      console.log(`Unpacking ${RELEASES[name].package} from Debian's unstable suite into ${rootOf(name)}`)
+      console.log(
+        `Unpacking ${RELEASES[name].packages.join(' and ')} from Debian's unstable suite into ${rootOf(name)}`,
+      )
       await unpack(name, apt, scratch)
     }
   } finally {
@@ -84,7 +98,7 @@ async function unpack(name, apt, scratch) {
   const [archives, root] = [`${scratch}/${name}.debs`, `${scratch}/${name}`]
   fs.mkdirSync(`${archives}/partial`, { recursive: true })
   const only = ['--download-only', '--no-install-recommends', '-o', `Dir::Cache::archives=${archives}`]
-  await apt('install', '-y', ...only, RELEASES[name].package, 'patchelf')
+  await apt('install', '-y', ...only, ...RELEASES[name].packages, 'patchelf')
   for (const file of fs.readdirSync(archives).filter((file) => file.endsWith('.deb')))
     await run('dpkg-deb', ['-x', path.join(archives, file), root])
   await relink(name, root)
