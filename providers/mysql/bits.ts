@@ -25,7 +25,7 @@ export function isAmbiguous({ type, width, computed }: Field): boolean {
 
 const fromBytes = (sent: Buffer) => integerOf(`0x0${sent.toString('hex')}`)
 
-export function bitReader(field: Field, forms: BitForms = BIT_FORMS.mysql): Reader {
+export function bitReader(field: Field, forms: BitForms): Reader {
   const form = forms(field)
   const { width } = field
   const fits = (value: number | bigint) => value < 1n << BigInt(width)

@@ -24,6 +24,7 @@ export function capabilitiesOf(server: Server, isolation: IsolationLevel): Capab
     cancel: true,
     locks: { modes: galera ? [] : ['shared', 'exclusive'], wait: true, noWait: server.mariadb },
     nonTransactionalTypes: [],
+    commands: { rowForms: true, procedures: true, messages: true },
     hints: {
       ...(twoPhase && { twoPhase }),
       ...(galera && { isolation: 'a Galera cluster (wsrep_on) is not serializable across its nodes' }),

@@ -4,6 +4,7 @@ import { amongFor } from './conditions.js'
 import { BYTES, DOUBLES, type Family, familyOf, INTEGERS, TEXTS } from './families.js'
 import { quote } from './names.js'
 import { isAtLeast, type Server } from './server.js'
+import { declaredColumn } from './types.js'
 
 export interface MysqlColumn extends TableColumn {
   readonly family: Family
@@ -70,6 +71,7 @@ export function columnOf(described: Row, server: Server, keeps: boolean): MysqlC
   return {
     name: String(Field),
     type,
+    described: declaredColumn(String(Field), declared),
     family,
     nullable,
     default: identity || Default !== null ? 'default' : undefined,

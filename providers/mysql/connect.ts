@@ -28,7 +28,7 @@ export function connectorFor(driver: Driver, settings: Settings): Connector {
   let newest: string | undefined
   const schema = new Schema()
 
-  async function connect({ password, timeout: allowed }: ConnectOptions): Promise<Connection> {
+  async function connect({ password, timeout: allowed, messages }: ConnectOptions): Promise<Connection> {
     const timeout = Math.min(allowed, settings.connectTimeout, 2 ** 31 - 1)
     const deadline = Date.now() + timeout
     const wire = await dial(driver, settings, password, timeout)
@@ -36,7 +36,7 @@ export function connectorFor(driver: Driver, settings: Settings): Connector {
     try {
       newest = password
       const dialer: Dialer = { timeout, dial: (onSocket) => dial(driver, settings, newest, timeout, onSocket) }
-      return new MysqlConnection(await assemble(wire, settings, dialer, schema))
+      return new MysqlConnection(await assemble(wire, settings, { dialer, schema, messages }))
     } catch (error) {
       wire.close()
       const { code, cause } = error as ProvisoError

@@ -1,9 +1,11 @@
 import type { Dialect } from 'proviso/provider'
 import { quote } from './names.js'
+import { callRoutine } from './procedures.js'
 import { MysqlScript } from './script.js'
 import type { Server } from './server.js'
 import { syntax } from './syntax.js'
 import { tablesOf } from './tables.js'
+import { typedParameter } from './typed.js'
 
 export function dialectOf(server: Server, sqlMode: string): Dialect {
   const { mariadb, version } = server
@@ -18,6 +20,8 @@ export function dialectOf(server: Server, sqlMode: string): Dialect {
     maxParameters: 65_535,
     syntax: syntaxFor(sqlMode),
     client: (host) => new MysqlScript(host, syntaxFor),
+    typed: (placeholder, type) => typedParameter(placeholder, type, mariadb),
+    call: (request) => callRoutine(request, mariadb),
     tables: tablesOf(server),
   }
 }

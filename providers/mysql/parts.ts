@@ -1,3 +1,4 @@
+import type { MessageSink } from 'proviso/provider'
 import { Canceller, type Dialer } from './cancel.js'
 import { Marker } from './marker.js'
 import type { Wire } from './protocol/wire.js'
@@ -17,10 +18,16 @@ export interface Parts {
   readonly schema: Schema
   readonly statements: Statements
   readonly canceller: Canceller
+  readonly messages: MessageSink | undefined
 }
 
 /** Sets up a connection that has just logged in. */
-export async function assemble(wire: Wire, settings: Settings, dialer: Dialer, schema: Schema): Promise<Parts> {
+export async function assemble(
+  wire: Wire,
+  settings: Settings,
+  given: Pick<Parts, 'schema' | 'messages'> & { dialer: Dialer },
+): Promise<Parts> {
+  const { dialer, schema, messages } = given
   const server = await identify(wire)
   const session = new Session(wire, server, settings.collation)
   await session.setUp()
@@ -31,6 +38,7 @@ export async function assemble(wire: Wire, settings: Settings, dialer: Dialer, s
     transaction: new Transaction(wire, server, session),
     marker: new Marker(server),
     schema,
+    messages,
     statements: new Statements({ wire, session, schema }, settings.maxPreparedStatements),
     canceller: new Canceller(wire, server, dialer),
   }

@@ -12,6 +12,7 @@ import type { Request } from './protocol/request.js'
 import type { Server } from './server.js'
 import type { Needs } from './session.js'
 import type { Prepared } from './statements.js'
+import { checkTyped } from './typed.js'
 
 const CANNOT_BE_PREPARED = 1295
 const TOO_MANY_PREPARED = 1461
@@ -37,14 +38,16 @@ export async function prepare(parts: Parts, statement: Statement, needs: Needs):
 }
 
 export function requestFor(server: Server, statement: Statement, prepared: Prepared, sink: Sink | undefined): Query {
-  const { text, values, effect } = statement
+  const { text, values, types, effect, rowMode, timestamps } = statement
+  if (types) checkTyped(values, types)
   const { id, parameters, shape, needsCursor } = prepared
   const ofMariadb = effect === 'write' ? BIT_FORMS.returning : BIT_FORMS.mariadb
   const bits = needsCursor ? BIT_FORMS.cursor : server.mariadb ? ofMariadb : BIT_FORMS.mysql
-  if (id === undefined && values.length === 0) return query(text, sink, bits)
+  const form = { bits, arrays: rowMode === 'array', timestampsAsText: timestamps === 'text' }
+  if (id === undefined && values.length === 0) return query(text, sink, form)
   if (id !== undefined && values.length === parameters) {
     const Kind = prepared.compound && parameters > 0 ? Call : Query
-    return fitting(server, new Kind(executePacket(id, values, needsCursor), sink, shape, bits))
+    return fitting(server, new Kind(executePacket(id, values, needsCursor), sink, shape, form))
   }
   const message = `The server found ${parameters} placeholders in the statement, for ${values.length} values`
   throw new ProvisoError('INVALID_ARGUMENT', message)

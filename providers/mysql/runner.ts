@@ -2,6 +2,7 @@ import { isDate } from 'node:util/types'
 import { type ProvisoError, type Result, resultOf, type Statement } from 'proviso/provider'
 import { cancelled, serverError, unsent } from './errors.js'
 import { Watch } from './hidden-commit.js'
+import { tellWarnings } from './messages.js'
 import type { Parts } from './parts.js'
 import { prepare, requestFor } from './preparing.js'
 import type { Query, Sink } from './protocol/query.js'
@@ -34,7 +35,7 @@ export class Runner {
   }
 
   async run(statement: Statement, lockWait: number | undefined, sink?: Sink): Promise<Result> {
-    const { transaction, statements, canceller } = this.#parts
+    const { wire, transaction, statements, canceller, messages } = this.#parts
     if (transaction.state !== 'idle') transaction.expect('active', 'run a statement')
     const run: Run = {
       statement,
@@ -55,7 +56,11 @@ export class Runner {
     const kill = canceller.finish()
     if (kill) await kill
 
-    if (run.request) this.#noteChanges(statement, run.prepared as Prepared, run.request)
+    if (run.request) {
+      if ((error || run.request.warnings > 0) && messages?.wanted && !statement.unannounced)
+        error = (await tellWarnings(wire, run.request, messages)) ?? error
+      this.#noteChanges(statement, run.prepared as Prepared, run.request)
+    }
     if (error || run.watch) error = await this.#lookInto(run, error, kill !== undefined)
     else transaction.succeeded()
     if (error) {
@@ -176,9 +181,10 @@ function mayEndTransaction({ effect, operation }: Statement, { selects }: Prepar
 
 const isInstant = (value: unknown) => typeof value === 'object' && isDate(value)
 
-function carriesInstant({ effect, values }: Statement, { returnsTimestamp, selects }: Prepared): boolean {
-  // What a procedure returns is not known beforehand.
-  return returnsTimestamp || (effect === 'opaque' && !selects) || values.some(isInstant)
+function carriesInstant({ effect, values, timestamps }: Statement, { returnsTimestamp, selects }: Prepared): boolean {
+  // What a procedure returns is not known beforehand. Text must be in the session's own zone, to be bound again.
+  const returnsOne = timestamps !== 'text' && (returnsTimestamp || (effect === 'opaque' && !selects))
+  return returnsOne || values.some(isInstant)
 }
 
 function resultFrom({ effect }: Statement, prepared: Prepared, request: Query): Result {

@@ -1,9 +1,10 @@
-import type { Row, RunSql, Tables } from 'proviso/provider'
+import type { ListedTable, Row, RunSql, Tables } from 'proviso/provider'
 import { columnOf, type MysqlColumn } from './columns.js'
 import { parameterFor } from './families.js'
 import { insertWithoutReturning } from './generated-keys.js'
 import { quote } from './names.js'
 import { isAtLeast, type Server } from './server.js'
+import { declaredColumn } from './types.js'
 
 /** No such database, no such table, and names that are not allowed. */
 const NOT_FOUND = [1049, 1146, 1102, 1103]
@@ -16,6 +17,11 @@ const EFFECTS = `
   select coalesce(?, database()) as db, @@sql_mode as mode,
     (select group_concat(distinct lower(event_manipulation)) from information_schema.triggers
       where event_object_schema = coalesce(?, database()) and event_object_table = ?) as events`
+
+const LIST = `
+  select table_schema as \`schema\`, table_name as name, if(table_type = 'VIEW', 'view', 'table') as kind
+  from information_schema.tables
+  where table_schema = database() and table_type in ('BASE TABLE', 'SYSTEM VERSIONED', 'VIEW') order by table_name`
 
 const WRITES = ['insert', 'update', 'delete'] as const
 
@@ -35,6 +41,15 @@ async function show(run: RunSql, text: string, tolerated: readonly number[]): Pr
 const showColumns = async (parts: readonly string[], run: RunSql) =>
   parts.length > 2 ? [] : show(run, `full columns from ${parts.map(quote).join('.')}`, NOT_FOUND)
 
+/** MariaDB's JSON is a LONGTEXT with a check, which only the table's definition shows. */
+function withJson(column: MysqlColumn, definition: string): MysqlColumn {
+  const { name } = column
+  const checked = [quote(name), `"${name.replaceAll('"', '""')}"`].some((it) =>
+    definition.includes(`CHECK (json_valid(${it}))`),
+  )
+  return checked ? { ...column, described: declaredColumn(name, 'json') } : column
+}
+
 export function tablesOf(server: Server): Tables {
   return {
     bytesPerStatement: Math.min(server.maxPacket / 2, 64 * 2 ** 20),
@@ -52,13 +67,15 @@ export function tablesOf(server: Server): Tables {
       const keeps = String(mode).includes('STRICT_') && !String(mode).includes('EMPTY_STRING_IS_NULL')
       return {
         name: `${quote(String(db))}.${quote(table)}`,
-        columns: columns.map((column) => columnOf(column, server, keeps)),
+        columns: columns.map((column) => withJson(columnOf(column, server, keeps), String(definition))),
         key: indexes.filter((index) => index.Key_name === 'PRIMARY').map((index) => String(index.Column_name)),
         triggers: Boolean(events) || definition === undefined,
         cascaded: /\bON (DELETE|UPDATE) (CASCADE|SET)\b/.test(String(definition)),
         singly: WRITES.filter((write) => special || String(events).includes(write)),
       }
     },
+
+    list: async (run) => (await run(LIST)).rows as unknown as ListedTable[],
 
     columns: async (parts, run) => (await showColumns(parts, run)).map((column) => columnOf(column, server, false)),
 

@@ -72,6 +72,10 @@ export function textReader(field: Field): Reader {
   }
 }
 
+export function timestampTextReader({ decimals, type }: Field, binary: boolean): Reader {
+  return binary ? (packet) => packet.readDateTimeString(decimals, ' ', type) : ascii
+}
+
 function commonReader(field: Field): Reader {
   if (field.json || field.type === Type.json) return json
   if (field.type === Type.newDecimal || field.type === Type.decimal) return ascii

@@ -1,7 +1,7 @@
 import { Status } from './constants.js'
 import type { Packet } from './driver.js'
 import { Query } from './query.js'
-import { Shape } from './shape.js'
+import type { Shape } from './shape.js'
 
 /**
  * Runs a procedure that may have OUT parameters. They come as a last result set of one row, in forms of their own, and
@@ -20,7 +20,7 @@ export class Call extends Query {
   }
 
   protected override rowsEnded(status: number): void {
-    this.#release(status & Status.outParameters ? Shape.ofOutParameters((this.shape as Shape).fields) : undefined)
+    this.#release(status & Status.outParameters ? this.shape?.ofOutParameters() : undefined)
     this.#rows = 0
   }
 

@@ -36,9 +36,12 @@ export const Type = {
   datetime: 12,
   year: 13,
   bit: 16,
+  vector: 242,
   json: 245,
   newDecimal: 246,
+  tinyBlob: 249,
   blob: 252,
   varString: 253,
+  string: 254,
   geometry: 255,
 } as const

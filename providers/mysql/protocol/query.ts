@@ -1,12 +1,11 @@
 import type { ResultSet, Row } from 'proviso/provider'
-import type { BitForms } from '../bits.js'
 import { exact } from '../values.js'
 import { Command, HEADER, Status } from './constants.js'
 import type { Packet } from './driver.js'
 import { Field } from './field.js'
 import { checkReaders, unfitDriver } from './fitness.js'
 import { Request, textPacket, unasked } from './request.js'
-import { Shape } from './shape.js'
+import { type Form, PLAIN, Shape } from './shape.js'
 
 /** Takes rows as they arrive. */
 export interface Sink {
@@ -30,7 +29,7 @@ export class Query extends Request {
   /** The shape of the last result set. If the next has the same, it is not worked out again. */
   shape: Shape | undefined
   readonly #sink: Sink | undefined
-  readonly #bits: BitForms | undefined
+  readonly #form: Form
   #expected: 'start' | 'fields' | 'end of fields' | 'rows' = 'start'
   #fieldCount = 0
   #fields: Field[] = []
@@ -38,10 +37,10 @@ export class Query extends Request {
   /** The rows are a procedure's OUT parameters. A summary follows them, though MySQL may not say so. */
   #outParameters = false
 
-  constructor(packet: Buffer, sink?: Sink, shape?: Shape, bits?: BitForms) {
+  constructor(packet: Buffer, sink?: Sink, shape?: Shape, form = PLAIN) {
     super(packet)
     this.#sink = sink
-    this.#bits = bits
+    this.#form = form
     this.shape = shape
   }
 
@@ -119,8 +118,8 @@ export class Query extends Request {
 
   #shapeOfFields(): Shape {
     const { shape } = this
-    if (shape?.fields.length === this.#fieldCount && shape.bits === this.#bits) return shape
-    return Shape.of(this.#fields, this.buffer[HEADER] === Command.execute, this.#bits)
+    if (shape?.fields.length === this.#fieldCount && shape.has(this.#form)) return shape
+    return new Shape(this.#fields, this.buffer[HEADER] === Command.execute, this.#form)
   }
 
   #startRows(shape: Shape): void {
@@ -167,8 +166,8 @@ export class Query extends Request {
 }
 
 /** A statement with no values, sent as text. */
-export function query(text: string, sink?: Sink, bits?: BitForms): Query {
-  return new Query(textPacket(Command.query, text), sink, undefined, bits)
+export function query(text: string, sink?: Sink, form?: Form): Query {
+  return new Query(textPacket(Command.query, text), sink, undefined, form)
 }
 
 /** The first query on a connection, which tries the driver out. */

@@ -39,7 +39,7 @@ mysql.test('a procedure returns all its result sets, and then its OUT parameters
       resultSets.map((set) => set.rows),
       [[{ a: n }], [], [{ b: 'x', c: 2 }]],
     )
-    t.deepEqual(resultSets[1].columns, [{ name: 'id' }, { name: 'v' }])
+    t.like(resultSets[1].columns, [{ name: 'id' }, { name: 'v' }])
   }
   const { resultSets } = await connection.execute(opaque('call q(?)', null))
   t.deepEqual(

@@ -171,7 +171,7 @@ const AWKWARD = [
   ['varchar(9) charset latin1', "x'81ff'"],
   ['binary(3)', "x'ff'"],
   ['geometry', "st_geomfromtext('linestring(0 0, 1.5 2)')"],
-  ['json', `'{"__proto__": 1}'`, `'[]'`],
+  ['json', `'{"id": 12345678901234567890}'`, `'[9007199254740993]'`, `'{"__proto__":1}'`, `'[]'`],
 ]
 
 mysql.test('whatever is read can be bound again, and stores the same', async (t) => {
@@ -276,7 +276,7 @@ mysql.test('a column named __proto__ is data', async (t) => {
     ['constructor', 2],
   ])
   t.is(Object.getPrototypeOf(rows[0]), Object.prototype)
-  t.deepEqual(columns, [{ name: '__proto__' }, { name: 'constructor' }])
+  t.like(columns, [{ name: '__proto__' }, { name: 'constructor' }])
 })
 
 mysql.test('instants stay right after the session changes its time zone', async (t) => {
