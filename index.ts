@@ -34,6 +34,7 @@ export type { RecoveryReport } from './core/global/recovery.js'
 export type { DataSource } from './core/handles/data-source.js'
 export type { Session } from './core/handles/session.js'
 export type { Transaction } from './core/handles/transaction.js'
+export type { ListenOptions, Subscription } from './core/listen/subscription.js'
 export type {
   BatchOptions,
   BeginTransactionOptions,

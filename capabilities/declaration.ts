@@ -102,5 +102,5 @@ export interface Capabilities {
     readonly listen?: boolean
   }
   /** For a capability that this server lacks, the setting that would provide it. Refusals quote it. */
-  readonly hints?: { readonly twoPhase?: string; readonly isolation?: string }
+  readonly hints?: { readonly twoPhase?: string; readonly isolation?: string; readonly listen?: string }
 }

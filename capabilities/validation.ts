@@ -51,7 +51,7 @@ const DECLARATION = record({
   locks: record({ modes: listOf(oneOf(['shared', 'exclusive'])), wait: boolean, noWait: boolean }),
   nonTransactionalTypes: listOf(text),
   commands: optional(record(Object.fromEntries(COMMANDS.map((name) => [name, optional(boolean)])))),
-  hints: optional(record({ twoPhase: optional(text), isolation: optional(text) })),
+  hints: optional(record({ twoPhase: optional(text), isolation: optional(text), listen: optional(text) })),
 } satisfies Record<keyof Capabilities, Shape>)
 
 function contradictions(declared: Capabilities): string[] {
@@ -84,6 +84,7 @@ function impliedMethods(declared: Capabilities): [method: string, capability: st
     ['rollbackRetaining', "retaining.abort: 'native'", declared.retaining.abort === 'native'],
     ['promote', 'accessPromotion', declared.accessPromotion],
     ['cancel', 'cancel', declared.cancel],
+    ['receive', 'commands.listen', declared.commands?.listen === true],
     ['prepare', 'twoPhase', declared.twoPhase],
     ['prepared', 'twoPhase', declared.twoPhase],
     ['resolve', 'twoPhase', declared.twoPhase],

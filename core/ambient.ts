@@ -42,7 +42,7 @@ interface Frame {
   readonly outer: Frame | undefined
 }
 
-const frames = new AsyncLocalStorage<Frame>()
+const frames = new AsyncLocalStorage<Frame | undefined>()
 
 /** Drops the frames that no longer matter, so that work which schedules more work keeps no history. */
 function without(frame: Frame | undefined, needless: (context: Context) => boolean): Frame | undefined {
@@ -106,6 +106,11 @@ export function runAt<T>(place: Place, callback: () => T): T {
 export function runOutside<T>(source: Source, callback: () => T): T {
   if (!frames.getStore()) return callback()
   return frames.run(frameOutside(source, holdOfHook(source)), started<void, T>, callback, undefined)
+}
+
+/** Runs a callback outside the transactions of every data source. */
+export function runDetached<T>(callback: () => T): T {
+  return frames.getStore() ? frames.run(undefined, callback) : callback()
 }
 
 export function runAsHook<T>(source: Source, hold: Hold | undefined, hook: () => T): T {

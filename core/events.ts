@@ -42,6 +42,8 @@ export interface WarningEvent {
     | 'LEVEL_SHARED'
     | 'ROW_ASSIGNED'
     | 'LISTENER_FAILED'
+    | 'LISTEN_INTERRUPTED'
+    | 'NOTIFICATIONS_MISSED'
     | 'HOOK_FAILED'
     | 'RECOVERY_NEEDED'
   readonly message: string

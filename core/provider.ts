@@ -19,6 +19,7 @@ export type {
   ServerInfo,
 } from './contract/connection.js'
 export type { Dialect } from './contract/dialect.js'
+export type { NotificationSink, Receiver } from './contract/notifications.js'
 export type { Argument, CallRequest, CallResult } from './contract/procedures.js'
 export type {
   ConnectionSettings,

@@ -83,7 +83,8 @@ export class Shutdown {
   }
 
   async #close(timeout: number): Promise<void> {
-    const { pool } = this.#source
+    const { pool, notifications } = this.#source
+    const unsubscribed = notifications.close()
     await waitAtMost(timeout, this.#drained())
 
     this.#finished = true
@@ -98,6 +99,7 @@ export class Shutdown {
     })
     // A stopped call has one cancelTimeout to end, and its rollback another.
     await waitAtMost(2 * this.#cancelTimeout, Promise.allSettled(stopped))
+    await unsubscribed
     await pool.close()
   }
 

@@ -4,6 +4,7 @@ import type { Description, ServerInfo } from './contract/connection.js'
 import type { Dialect } from './contract/dialect.js'
 import { ProvisoError } from './errors.js'
 import { Listeners } from './events.js'
+import { Notifications } from './listen/notifications.js'
 import type { Defaults } from './options/types.js'
 import { checked, type Rule } from './options/validation.js'
 import type { Pool } from './pool/pool.js'
@@ -35,6 +36,7 @@ export class Source {
   /** How long to wait for the answer to a call that has no deadline of the application's. */
   readonly replyTimeout: number
   readonly listeners = new Listeners()
+  readonly notifications: Notifications = new Notifications(this)
   readonly shutdown: Shutdown
   /** The open transactions whose ids have been given out. */
   readonly transactions = new Map<string, Place>()

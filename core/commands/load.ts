@@ -94,8 +94,22 @@ function columnsOf(running: Call, table: Table, { names, before }: Lot): TableCo
   return columns
 }
 
-function shipmentsOf({ rows, before }: Lot, columns: TableColumn[], table: Table, dialect: Dialect): Shipment[] {
-  const bulk = dialect.tables?.load?.(table, columns, rows)
+function bulkOf(
+  { rows, before }: Lot,
+  columns: TableColumn[],
+  table: Table,
+  { tables }: Dialect,
+): Statement | undefined {
+  try {
+    return tables?.load?.(table, columns, rows)
+  } catch (error) {
+    throw error instanceof ProvisoError && error.row ? atRow(error, before + error.row) : error
+  }
+}
+
+function shipmentsOf(lot: Lot, columns: TableColumn[], table: Table, dialect: Dialect): Shipment[] {
+  const { rows, before } = lot
+  const bulk = bulkOf(lot, columns, table, dialect)
   if (bulk) return [{ statement: bulk, before, count: rows.length }]
   const most = dialect.tables?.rowsPerInsert ?? Infinity
   const rules = { ...limitsOf(dialect, columns.length, most), isPlain: plainInserts(table, columns), inOrder: true }

@@ -1,5 +1,6 @@
 import type { Capabilities, IsolationLevel } from '../../capabilities/declaration.js'
 import type { Dialect } from './dialect.js'
+import type { NotificationSink, Receiver } from './notifications.js'
 import type { Result, Row, Statement } from './statement.js'
 
 /** A value or a native promise of one. An embedded engine answers directly, and saves its callers a tick. */
@@ -92,6 +93,8 @@ export interface Connection {
   /** Restores a connection to how it was when new. Without this method, a changed connection is closed instead. */
   reset?(): Awaitable<void>
 
+  /** For `commands.listen`: gives a new connection over to notifications. After this the core only closes it. */
+  receive?(sink: NotificationSink): Receiver
   /** For `savepoints`. `rollback` also releases the savepoint, and can fail with `INCOMPLETE_ROLLBACK`. */
   savepoint?(action: 'set' | 'release' | 'rollback', name: string): Awaitable<void>
   /** For native `retaining.commit`. Fails with `CANNOT_RETAIN` if it committed but could not start again. */

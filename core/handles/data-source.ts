@@ -3,6 +3,7 @@ import { ambientTarget, enclosingSession, enterLevel, hasAmbient, runOutside } f
 import type { ServerInfo } from '../contract/connection.js'
 import { invalid, ProvisoError } from '../errors.js'
 import type { Listeners } from '../events.js'
+import type { ListenOptions, Subscription } from '../listen/subscription.js'
 import type { CloseOptions, SessionOptions, TransactionOptions } from '../options/types.js'
 import { BEGIN, CLOSE, checked, checkFunction, oneOf, SESSION, xid as xidRule } from '../options/validation.js'
 import type { PoolStatistics } from '../pool/pool.js'
@@ -107,6 +108,11 @@ export class DataSource extends Observable implements AsyncDisposable {
   outside<T>(callback: () => T): T {
     checkFunction(callback, 'outside()')
     return runOutside(this.#source, callback)
+  }
+
+  /** Calls `listener` for each notification on a channel, from when this resolves. It joins no transaction. */
+  listen(channel: string, listener: (payload: string) => unknown, options?: ListenOptions): Promise<Subscription> {
+    return this.#source.notifications.listen(channel, listener, options)
   }
 
   /** The open transaction with this id, if there is one. */

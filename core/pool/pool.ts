@@ -49,6 +49,11 @@ export class Pool {
     return undefined
   }
 
+  /** Opens a connection that takes no place, and that the caller must close. */
+  dialApart(): Promise<Link> {
+    return this.#dialer.dial()
+  }
+
   retireAll(): void {
     this.links.retireAll()
   }

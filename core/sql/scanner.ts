@@ -40,6 +40,7 @@ function combine(first: Verdict, second: Verdict): Verdict {
 
 function verdictOf([pattern, meaning, details]: Rule, outline: string): Verdict {
   if (details?.refusal) throw invalid(details.refusal)
+  if (details?.unsupported) throw new ProvisoError('UNSUPPORTED', details.unsupported)
   if (meaning === 'control') {
     // Only the two ends of the match are sure to be keywords, and not the application's data.
     const [first, ...others] = pattern.exec(outline)?.[0].match(/[A-Z_]+/g) ?? ['The statement']

@@ -23,6 +23,8 @@ export type Rule = readonly [
     readonly inBlock?: boolean
     /** Why the statement must not be sent. */
     readonly refusal?: string
+    /** The same, for a statement that is sound but cannot work here. */
+    readonly unsupported?: string
   },
 ]
 

@@ -30,18 +30,18 @@ const FACTS = `
     pg_catalog.current_setting('max_prepared_transactions')::int as max_prepared,
     pg_catalog.pg_is_in_recovery() as standby`
 
-export async function describe(wire: Wire): Promise<Description> {
+export async function describe(wire: Wire, pooled: boolean): Promise<Description> {
   const reply = await wire.run(new Request().query(FACTS).sync())
   checkDriver(wire, reply, { version: 'string', standby: 'boolean', max_prepared: 'number' })
   const facts = reply.rows[0] as unknown as Facts
   return {
     server: { product: 'PostgreSQL', version: facts.version.replace(/ .*/, '') },
-    capabilities: capabilitiesOf(facts),
+    capabilities: capabilitiesOf(facts, pooled),
     dialect: dialectOf(facts.standard_strings),
   }
 }
 
-function capabilitiesOf({ isolation, max_prepared, standby }: Facts): Capabilities {
+function capabilitiesOf({ isolation, max_prepared, standby }: Facts, pooled: boolean): Capabilities {
   return {
     transactions: true,
     isolation: {
@@ -61,13 +61,19 @@ function capabilitiesOf({ isolation, max_prepared, standby }: Facts): Capabiliti
     // A standby takes no row locks.
     locks: { modes: standby ? [] : ['shared', 'exclusive'], wait: true, noWait: true },
     nonTransactionalTypes: [],
-    hints: standby ? STANDBY_HINTS : max_prepared > 0 ? {} : TWO_PHASE_HINT,
+    commands: { rowForms: true, procedures: true, messages: true, listen: !pooled && !standby },
+    hints: { ...(standby ? STANDBY_HINTS : max_prepared > 0 ? {} : TWO_PHASE_HINT), ...(pooled && POOLED_HINT) },
   }
 }
 
 const TWO_PHASE_HINT = { twoPhase: 'set max_prepared_transactions above 0, and restart the server' }
 
+const POOLED_HINT = {
+  listen: 'with pgbouncer=true or prepare=false no session is its own; open a data source on the server itself',
+}
+
 const STANDBY_HINTS = {
   twoPhase: 'this server is a standby; connect to a primary whose max_prepared_transactions is above 0',
   isolation: 'this server is a standby; serializable needs the primary',
+  listen: 'this server is a standby; notifications are sent on the primary',
 }

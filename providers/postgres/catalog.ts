@@ -5,15 +5,18 @@ import { Shape } from './protocol/shape.js'
 import type { Wire } from './protocol/wire.js'
 import type { Definition } from './types.js'
 
-const DEFINITIONS = `
+/** A query for the `Definition` of each type that `seed` selects, and of those that they are made of. */
+export const definitionsOf = (seed: string) => `
   with recursive wanted(oid) as (
-    select pg_catalog.unnest($1::pg_catalog.oid[])
+    ${seed}
     union
     select pg_catalog.unnest(array[typbasetype, typelem]) from pg_catalog.pg_type join wanted using (oid)
   )
-  select oid, typbasetype as base,
+  select oid, typname as name, typcategory as category, typbasetype as base,
     case when typinput = 'pg_catalog.array_in'::pg_catalog.regproc and typdelim = ',' then typelem else 0 end as element
   from pg_catalog.pg_type join wanted using (oid)`
+
+const DEFINITIONS = definitionsOf('select pg_catalog.unnest($1::pg_catalog.oid[])')
 
 /** Looks types up. With `held`, a portal is open and there must be no Sync. */
 export async function learnTypes(wire: Wire, oids: readonly number[], held = false): Promise<void> {

@@ -1,5 +1,11 @@
 // What a rowset needs to know of a column, from its row in the catalog.
 import type { Row, TableColumn } from 'proviso/provider'
+import { type Definition, describeColumn, type Type, Types } from './types.js'
+
+export interface PostgresColumn extends TableColumn {
+  /** How its values are written for a COPY. Undefined if that would not treat them as an insert does. */
+  readonly copiedAs: Type | undefined
+}
 
 /** The types that are read without loss. Any other is compared by its text, which even `json` has. */
 const LOSSLESS = new Map<string, TableColumn['keeps']>([
@@ -17,13 +23,24 @@ const LOSSLESS = new Map<string, TableColumn['keeps']>([
 /** These have no `=`, or one that compares areas or counts points. */
 const WITHOUT_EQUALITY = /^(?:xml|jsonpath|point|box|circle|path|polygon|refcursor|(?:txid|pg)_snapshot)(?:\[\])?$/
 
+export function columnsOf(rows: readonly Row[]): PostgresColumn[] {
+  const types = new Types()
+  types.learn(rows.flatMap(({ definitions }) => definitions as Definition[]))
+  return rows.map((row) => columnOf(row, types.get(Number(row.type_id))))
+}
+
 /** `type` is what the column is made of, under all its domains and without a length: a cast would cut a value to fit. */
-export function columnOf(row: Row): TableColumn {
+function columnOf(row: Row, madeOf: Type): PostgresColumn {
   const type = String(row.type)
   const lossless = LOSSLESS.has(type)
   const keeps = LOSSLESS.get(type)
+  const modifier = Number(row.modifier)
+  // A COPY overrides an identity that is always generated, and reads '5' as years for an `interval year`.
+  const copies = row.updatable === true && !(type.startsWith('interval') && modifier >= 0)
   return {
     name: String(row.name),
+    described: describeColumn(String(row.name), madeOf, modifier),
+    copiedAs: copies ? madeOf : undefined,
     type: type.toLowerCase(),
     array: row.array === true,
     nullable: row.nullable === true,

@@ -30,7 +30,7 @@ async function attempt(
   driver: Driver,
   settings: Settings,
   schema: Schema,
-  { password, timeout }: ConnectOptions,
+  { password, timeout, messages }: ConnectOptions,
   tls: ConnectionOptions | undefined,
 ): Promise<Connection> {
   // pg alters the TLS options that it is given.
@@ -43,7 +43,7 @@ async function attempt(
     client.getStartupConf = () => startup
     const formats = new Formats(client)
     await logIn(client, settings.tls.channelBinding === 'require', giveUp)
-    const wire = new Wire(client)
+    const wire = new Wire(client, messages)
     await formats.establish(wire, settings.pooled)
     return new PostgresConnection(wire, formats, settings, canceller(driver, client, tls, limit), schema)
   } catch (error) {

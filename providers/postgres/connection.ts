@@ -1,12 +1,24 @@
-import type { BeginOptions, Connection, ConnectionState, Result, Row, Statement } from 'proviso/provider'
+import type {
+  BeginOptions,
+  Connection,
+  ConnectionState,
+  NotificationSink,
+  Receiver,
+  Result,
+  Row,
+  Statement,
+} from 'proviso/provider'
 import type { Canceller } from './cancel.js'
 import { describe } from './capabilities.js'
 import { Context } from './context.js'
 import { Copy } from './copy.js'
+import { executeWithCursors, hasCursors } from './cursors.js'
 import { invalid, unsent } from './errors.js'
 import type { Formats } from './formats.js'
 import { Lists } from './lists.js'
+import { load } from './load.js'
 import { withSessionLockWait } from './lock-wait.js'
+import { receive } from './notifications.js'
 import { accountingFor, mayCommit } from './procedures.js'
 import { Request } from './protocol/request.js'
 import type { Wire } from './protocol/wire.js'
@@ -67,7 +79,7 @@ export class PostgresConnection implements Connection {
   }
 
   describe() {
-    return describe(this.#wire)
+    return describe(this.#wire, this.#settings.pooled)
   }
 
   execute(statement: Statement, lockWait?: number): Promise<Result> {
@@ -90,6 +102,10 @@ export class PostgresConnection implements Connection {
     } finally {
       this.#copy = undefined
     }
+  }
+
+  receive(sink: NotificationSink): Receiver {
+    return receive(this.#wire, sink)
   }
 
   begin(options: BeginOptions): void {
@@ -145,7 +161,12 @@ export class PostgresConnection implements Connection {
   }
 
   #run(statement: Statement, lockWait: number | undefined): Promise<Result> {
-    if (this.#mayCommit(statement)) return this.#runProcedure(statement, lockWait)
+    return this.#mayCommit(statement) ? this.#runProcedure(statement, lockWait) : this.#send(statement, lockWait)
+  }
+
+  #send(statement: Statement, lockWait: number | undefined): Promise<Result> {
+    if (statement.bulk) return load(this.#wire, this.#runner, statement, lockWait)
+    if (hasCursors(statement)) return executeWithCursors(this.#wire, this.#runner, statement, lockWait)
     return (statement.lists ? this.#lists : this.#runner).execute(statement, lockWait)
   }
 
@@ -153,7 +174,7 @@ export class PostgresConnection implements Connection {
     const { pooled } = this.#settings
     // From version 18 on, a procedure cannot commit if another command comes ahead of it in its request.
     if (!pooled) await this.#formats.correct(this.#wire).catch((error) => Promise.reject(unsent(error)))
-    return accountingFor(this.#wire, statement.text, pooled, () => this.#lists.execute(statement, lockWait))
+    return accountingFor(this.#wire, statement.text, pooled, () => this.#send(statement, lockWait))
   }
 
   #mayCommit(statement: Statement): boolean {

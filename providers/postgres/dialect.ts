@@ -1,9 +1,11 @@
 import type { Dialect } from 'proviso/provider'
+import { call } from './call/call.js'
 import { invalid } from './errors.js'
 import { quote } from './names.js'
 import { PostgresScript } from './script.js'
 import { escapingSyntax, syntax } from './syntax.js'
 import { tables } from './tables.js'
+import { typed } from './typed.js'
 
 /** A string constant that reads the same whatever `standard_conforming_strings` says. */
 export function literal(text: string): string {
@@ -18,6 +20,8 @@ export function dialectOf(standardStrings: boolean): Dialect {
     placeholder: (index) => `$${index + 1}`,
     maxParameters: 65_535,
     typedParameters: true,
+    typed,
+    call,
     tables,
     syntax: standardStrings ? syntax : escapingSyntax,
     client: (host) => new PostgresScript(host),

@@ -41,8 +41,8 @@ export class Lists {
     if (!lists) return statement
     const { types, basis } = await this.#runner.describe(lists.whole, lockWait)
     const plain = lists.positions.filter((position) => {
-      const { element, json } = this.#types.get(types[position])
-      return !element && !json
+      const { kind } = this.#types.get(types[position])
+      return kind !== 'array' && kind !== 'json'
     })
     if (plain.length < lists.positions.length) return lists.spread(plain)
     if (basis) this.#plain.set(keyOf(lists), basis)

@@ -25,9 +25,10 @@ export function statedTypes(values: readonly unknown[]): number[] {
   return values.slice(0, last + 1).map((value) => (isBytes(value) ? OID.bytea : 0))
 }
 
-function typedText(value: unknown, { element, float }: Type): string {
+/** A value that is neither null nor bytes, as the server reads it for this type. */
+export function typedText(value: unknown, { element, kind }: Type): string {
   if (Array.isArray(value)) return element ? arrayText(value, element) : jsonText(value)
-  return float && Object.is(value, -0) ? '-0' : textOf(value)
+  return kind === 'float' && Object.is(value, -0) ? '-0' : textOf(value)
 }
 
 function textOf(value: unknown): string {
@@ -63,7 +64,7 @@ function jsonText(value: unknown): string {
 function arrayText(items: readonly unknown[], element: Type): string {
   const texts = items.map((item) => {
     if (item === null) return 'NULL'
-    if (element.json) return quoteElement(jsonText(item))
+    if (element.kind === 'json') return quoteElement(jsonText(item))
     if (isBytes(item)) return quoteElement(`\\x${Buffer.from(item).toString('hex')}`)
     if (!Array.isArray(item)) return quoteElement(typedText(item, element))
     // An array inside an array is a dimension, unless the elements are a domain over an array.

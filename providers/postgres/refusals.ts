@@ -16,9 +16,7 @@ export function checkNul(text: string): void {
 export function checkText(text: string): void {
   checkNul(text)
   if (WITH_CLIENT.test(text) && COPY.test(text)) {
-    throw unsupported(
-      'COPY FROM STDIN and COPY TO STDOUT are not supported. Use a rowset to write, or stream() to read',
-    )
+    throw unsupported('COPY FROM STDIN and COPY TO STDOUT are not supported. Use load() to write, or stream() to read')
   }
 }
 

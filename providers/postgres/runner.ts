@@ -63,7 +63,7 @@ export class Runner {
     // Only the server knows whether an array is meant as JSON, so it is asked first.
     const types = values.some(needsType) ? (await this.describe(statement, lockWait)).types : []
     const parameters = encode(values, types, this.#wire.types)
-    const request = this.#lead(statement, lockWait)
+    const request = this.#lead(statement, lockWait).for(statement)
     this.#formats.watch(statement)
     const basis = name ? this.#context.basis(request) : undefined
     request.parse(name, text, statedTypes(values))
@@ -75,7 +75,7 @@ export class Runner {
   /** A request that starts a COPY FROM STDIN. Its reply must go to `follow`. */
   openCopy(statement: Statement, lockWait: number | undefined): Request {
     checkNul(statement.text)
-    return this.#lead(statement, lockWait).query(statement.text)
+    return this.#lead(statement, lockWait).for(statement).query(statement.text)
   }
 
   /** Asks for the types of a statement's parameters, and looks up those that are new to the connection. */
@@ -163,7 +163,7 @@ export class Runner {
     const { epoch } = this.#transaction
     const underWay = wire.status !== 'I'
     const guarded = underWay && prepared.soundIn !== epoch
-    const request = this.#lead(statement, lockWait)
+    const request = this.#lead(statement, lockWait).for(statement)
     if (guarded) request.command(`savepoint ${GUARD}`).bind(name, parameters).command(`release ${GUARD}`, GUARD)
     else request.bind(name, parameters)
     if (prepared.probed) request.executeAndAsk(this.#probeName, this.#context.heedProbe)

@@ -37,7 +37,7 @@ export async function* stream(
     while (reply.suspended) {
       const limit = nextLimit(reply)
       yield reply.rows
-      reply = await send(new Request().execute(PORTAL, limit).hold(), reply)
+      reply = await send(new Request().for(statement).execute(PORTAL, limit).hold(), reply)
     }
   } finally {
     if (open) {

@@ -3,6 +3,7 @@ import type { Syntax } from 'proviso/provider'
 const SESSION = { changesSession: true }
 const PLPGSQL = `(?:LANGUAGE ["']?PLPGSQL )?`
 const OF_TRANSACTION = 'TRANSACTION_(?:ISOLATION|READ_ONLY|DEFERRABLE) '
+const LISTEN_AS_SQL = 'LISTEN typed as SQL would deliver nothing. Use listen(channel, listener) on the data source'
 
 /** The built-in functions in common use, and PostGIS's commonest. Any other may write. */
 const READ_ONLY_FUNCTIONS = String.raw`
@@ -52,7 +53,8 @@ export const syntax: Syntax = {
     [/^SET (?:SESSION|LOCAL) TRANSACTION (?!\. )/, 'control'],
     [new RegExp(`^(?:SET (?:SESSION |LOCAL )?|RESET )"?(?:${OF_TRANSACTION}|TRANSACTION ISOLATION )`), 'control'],
     [/^SET LOCAL (?!\. )/, 'setting', { changesSession: false }],
-    [/^(?:LISTEN|UNLISTEN|DISCARD(?! ALL )) /, 'setting'],
+    [/^LISTEN /, 'setting', { unsupported: LISTEN_AS_SQL }],
+    [/^(?:UNLISTEN|DISCARD(?! ALL )) /, 'setting'],
 
     [new RegExp(String.raw`^DO ${PLPGSQL}(?='\S* ${PLPGSQL}$)`), 'opaque', { literal: 'block' }],
     [/^EXECUTE /, 'opaque', { literal: 'runs', inBlock: true }],

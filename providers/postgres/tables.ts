@@ -1,10 +1,14 @@
-import type { BoundSql, InsertRequest, Row, RunSql, Table, TableColumn, Tables } from 'proviso/provider'
-import { columnOf } from './columns.js'
+import type { BoundSql, InsertRequest, ListedTable, Row, RunSql, Table, TableColumn, Tables } from 'proviso/provider'
+import { definitionsOf } from './catalog.js'
+import { columnsOf } from './columns.js'
+import { copyOf } from './load.js'
 import { quote } from './names.js'
 
 interface PostgresTable extends Table {
   /** Whether a rule takes the place of an insert, which rules out RETURNING. */
   readonly divertsInserts: boolean
+  /** Whether a COPY into it does what an insert of each row would. */
+  readonly copies: boolean
 }
 
 /**
@@ -19,23 +23,30 @@ const COLUMNS = `
     b.typtype = 'c' or t.typtype = 'd' and b.typtype = 'e' as indirect,
     t.typtype = 'd' and b.oid = 'interval'::regtype or exists (select from pg_cast
       where castsource = 'text'::regtype and casttarget = b.oid and castmethod = 'f') as own_cast,
-    (select array_position(conkey, a.attnum) from pg_constraint where conrelid = c.oid and contype = 'p') as key
+    (select array_position(conkey, a.attnum) from pg_constraint where conrelid = c.oid and contype = 'p') as key,
+    b.oid as type_id, greatest(a.atttypmod, b.modifier) as modifier,
+    (select json_agg(json_build_object('oid', oid::int8, 'name', name, 'category', category, 'base', base::int8,
+      'element', element::int8)) from (${definitionsOf('select b.oid')}) as made_of) as definitions
   from pg_class c
   join pg_attribute a on a.attrelid = c.oid and a.attnum > 0 and not a.attisdropped
   join pg_type t on t.oid = a.atttypid
   left join pg_attrdef d on d.adrelid = c.oid and d.adnum = a.attnum,
   lateral (
     with recursive under as (
-      select t.oid, t.typbasetype, t.typtype, t.typcategory
+      select t.oid, t.typbasetype, t.typtype, t.typcategory, t.typtypmod as modifier
       union all
-      select p.oid, p.typbasetype, p.typtype, p.typcategory from pg_type p join under on p.oid = under.typbasetype
+      select p.oid, p.typbasetype, p.typtype, p.typcategory, greatest(p.typtypmod, modifier)
+      from pg_type p join under on p.oid = under.typbasetype
     )
     select * from under where typbasetype = 0
   ) b
   where c.oid = to_regclass($1)
   order by a.attnum`
 
-/** `events` holds the bits of the triggers' types, over the table and all that inherit from it or partition it. */
+/**
+ * `events` holds the bits of the triggers' types, over the table and all that inherit from it or partition it. Of the
+ * triggers of an insert (4), only a volatile one that runs before (2) each row (1) cannot tell a COPY from inserts.
+ */
 const TABLE = `
   with recursive family(oid) as (
     select to_regclass($1)::oid union select inhrelid from pg_inherits join family on inhparent = family.oid
@@ -43,6 +54,9 @@ const TABLE = `
   select n.nspname as schema, c.relname as table, c.relhassubclass as parent,
     c.relhasrules or exists (select from pg_class join family using (oid) where relkind not in ('r', 'p')) as special,
     (select bit_or(tgtype) from pg_trigger join family on tgrelid = family.oid where not tgisinternal) as events,
+    not row_security_active(c.oid) and not exists (
+      select from pg_trigger join family on tgrelid = family.oid join pg_proc p on p.oid = tgfoid
+      where not tgisinternal and tgtype & 4 <> 0 and (tgtype & 3 <> 3 or provolatile <> 'v')) as copies,
     array(select ev_type::text from pg_rewrite where ev_class = c.oid and is_instead) as diverted,
     has_any_column_privilege(c.oid, 'update')
       and (c.relkind <> 'v' or not exists (select from pg_rewrite where ev_class = c.oid and ev_type <> '1')
@@ -51,6 +65,14 @@ const TABLE = `
       and (confdeltype in ('c', 'n', 'd') or confupdtype in ('c', 'n', 'd'))) as cascaded
   from pg_class c join pg_namespace n on n.oid = c.relnamespace
   where c.oid = to_regclass($1)`
+
+/** The names of the engine's own schemas, temporary ones too, begin with pg_. What an extension brings is left out. */
+const LIST = `
+  select nspname as schema, relname as name, case when relkind in ('v', 'm') then 'view' else 'table' end as kind
+  from pg_class c join pg_namespace n on n.oid = relnamespace
+  where relkind in ('r', 'p', 'f', 'v', 'm') and nspname !~ '^(pg_|information_schema$)'
+    and not exists (select from pg_depend where classid = 'pg_class'::regclass and objid = c.oid and deptype = 'e')
+  order by nspname, relname`
 
 /** How the catalog marks each write: its bit in a trigger's type, and its code in a rule's. */
 const WRITES = [
@@ -92,7 +114,7 @@ export const tables: Tables = {
     const fires = (bit: number) => table.special || events & bit || (table.parent && events)
     return {
       name: `${quote(String(table.schema))}.${quote(String(table.table))}`,
-      columns: columns.map(columnOf),
+      columns: columnsOf(columns),
       key: key.map(({ name }) => String(name)),
       triggers: table.special === true || events > 0,
       cascaded: table.cascaded === true,
@@ -100,10 +122,15 @@ export const tables: Tables = {
       lockable: table.lockable === true,
       updateForKeys: diverted.includes(RULE.update) ? undefined : returningKeys,
       divertsInserts: diverted.includes(RULE.insert),
+      copies: table.copies === true && table.special === false,
     }
   },
 
-  columns: async (parts, run) => (await lookUp(COLUMNS, parts, run)).map(columnOf),
+  columns: async (parts, run) => columnsOf(await lookUp(COLUMNS, parts, run)),
+
+  list: async (run) => (await run(LIST)).rows as unknown as ListedTable[],
+
+  load: (table, columns, rows) => ((table as PostgresTable).copies ? copyOf(table, columns, rows) : undefined),
 
   values(columns, rows) {
     const names = columns.map((_, i) => `c${i}`)

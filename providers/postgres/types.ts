@@ -1,4 +1,4 @@
-import { integerOf, jsonOf } from 'proviso/provider'
+import { type Column, type ColumnType, integerOf, jsonOf } from 'proviso/provider'
 import { parseArray } from './arrays.js'
 import { asText, booleanOf, bytesOf, type Decoder, floatOf, timestampOf } from './values.js'
 
@@ -20,15 +20,18 @@ export const OID = {
   timestamp: 1114,
   timestamptz: 1184,
   numeric: 1700,
+  refcursor: 1790,
   uuid: 2950,
   jsonb: 3802,
 } as const
 
 /** What is needed to read and write the values of a type. A domain has that of the type it is built on. */
 export interface Type {
+  readonly name: string
+  readonly kind: ColumnType
   readonly decode: Decoder
-  readonly json?: boolean
-  readonly float?: boolean
+  /** Reads it with its timestamps as text, if it has any. */
+  readonly verbatim?: Decoder | undefined
   /** Present for an array. */
   readonly element?: Type
 }
@@ -36,26 +39,37 @@ export interface Type {
 /** A row of the catalog: what a type is a domain over, or an array of. 0 means neither. */
 export interface Definition {
   readonly oid: number
+  readonly name: string
+  readonly category: string
   readonly base: number
   readonly element: number
 }
 
-const TEXT: Type = { decode: asText }
-const NUMBER: Type = { decode: Number }
-const FLOAT: Type = { decode: floatOf, float: true }
-const TIMESTAMP: Type = { decode: timestampOf }
+const UNKNOWN: Type = { name: 'unknown', kind: 'other', decode: asText }
+
 /** The server's own JSON, as from `json_agg`, is full of long decimals, and its readers expect it parsed. */
-const JSON_TYPE: Type = { decode: (text) => jsonOf(text, true), json: true }
+const parseJson: Decoder = (text) => jsonOf(text, true)
+
+function scalar(name: string, kind: ColumnType, decode = asText): Type {
+  return { name, kind, decode, verbatim: kind === 'timestamp' ? asText : undefined }
+}
 
 function arrayOf(element: Type): Type {
-  return { decode: element.json ? jsonArrayOf : (text) => parseArray(text, element.decode), element }
+  const { name, kind, decode, verbatim } = element
+  return {
+    name: `${name}[]`,
+    kind: 'array',
+    decode: kind === 'json' ? jsonArrayOf : (text) => parseArray(text, decode),
+    verbatim: verbatim && ((text) => parseArray(text, verbatim)),
+    element,
+  }
 }
 
 /** An item that stayed text would pass for a JSON string, so then the whole array stays text. */
 function jsonArrayOf(text: string): unknown {
   let parsed = true
   const items = parseArray(text, (item) => {
-    const value = JSON_TYPE.decode(item)
+    const value = parseJson(item)
     parsed &&= value !== item
     return value
   })
@@ -64,41 +78,52 @@ function jsonArrayOf(text: string): unknown {
 
 /** The common types, each with the number of its array, so that they need no look-up. */
 const COMMON: [oid: number, array: number, type: Type][] = [
-  [OID.bool, 1000, { decode: booleanOf }],
-  [OID.bytea, 1001, { decode: bytesOf }],
-  [OID.int2, 1005, NUMBER],
-  [OID.int4, 1007, NUMBER],
-  [OID.int8, 1016, { decode: integerOf }],
-  [OID.oid, 1028, NUMBER],
-  [OID.float4, 1021, FLOAT],
-  [OID.float8, 1022, FLOAT],
-  [OID.numeric, 1231, TEXT],
-  [OID.text, 1009, TEXT],
-  [OID.bpchar, 1014, TEXT],
-  [OID.varchar, 1015, TEXT],
-  [OID.uuid, 2951, TEXT],
-  [OID.date, 1182, TEXT],
-  [OID.timestamp, 1115, TIMESTAMP],
-  [OID.timestamptz, 1185, TIMESTAMP],
-  [OID.json, 199, JSON_TYPE],
-  [OID.jsonb, 3807, JSON_TYPE],
+  [OID.bool, 1000, scalar('bool', 'boolean', booleanOf)],
+  [OID.bytea, 1001, scalar('bytea', 'binary', bytesOf)],
+  [OID.int2, 1005, scalar('int2', 'integer', Number)],
+  [OID.int4, 1007, scalar('int4', 'integer', Number)],
+  [OID.int8, 1016, scalar('int8', 'integer', integerOf)],
+  [OID.oid, 1028, scalar('oid', 'integer', Number)],
+  [OID.float4, 1021, scalar('float4', 'float', floatOf)],
+  [OID.float8, 1022, scalar('float8', 'float', floatOf)],
+  [OID.numeric, 1231, scalar('numeric', 'decimal')],
+  [OID.text, 1009, scalar('text', 'text')],
+  [OID.bpchar, 1014, scalar('bpchar', 'text')],
+  [OID.varchar, 1015, scalar('varchar', 'text')],
+  [OID.uuid, 2951, scalar('uuid', 'other')],
+  [OID.date, 1182, scalar('date', 'date')],
+  [OID.timestamp, 1115, scalar('timestamp', 'timestamp', timestampOf)],
+  [OID.timestamptz, 1185, scalar('timestamptz', 'timestamp', timestampOf)],
+  [OID.json, 199, scalar('json', 'json', parseJson)],
+  [OID.jsonb, 3807, scalar('jsonb', 'json', parseJson)],
+  [OID.refcursor, 2201, scalar('refcursor', 'other')],
+  [18, 1002, scalar('char', 'text')],
+  [19, 1003, scalar('name', 'text')],
+  [28, 1011, scalar('xid', 'other')],
+  [1083, 1183, scalar('time', 'time')],
+  [1186, 1187, scalar('interval', 'other')],
+  [1266, 1270, scalar('timetz', 'time')],
 ]
-
-/** "char", name, xid, time, interval and void. */
-const COMMON_TEXT = [18, 19, 28, 1083, 1186, 2278]
 
 const BUILT_IN = new Map<number, Type>([
   ...COMMON.map(([oid, , type]) => [oid, type] as const),
   ...COMMON.map(([, array, type]) => [array, arrayOf(type)] as const),
-  ...COMMON_TEXT.map((oid) => [oid, TEXT] as const),
+  [2278, scalar('void', 'other')],
 ])
+
+/** Describes a column. The `modifier` of a numeric packs its precision and its scale, which may be negative. */
+export function describeColumn(name: string, type: Type, modifier: number): Column {
+  const column = { name, type: type.kind, nativeType: type.name }
+  if (type.kind !== 'decimal' || modifier < 4) return column
+  return { ...column, precision: (modifier - 4) >> 16, scale: (((modifier - 4) & 0x7ff) ^ 0x400) - 0x400 }
+}
 
 /** The types that one connection has met. */
 export class Types {
   readonly #known = new Map(BUILT_IN)
 
   get(oid: number | undefined): Type {
-    return this.#known.get(oid ?? 0) ?? TEXT
+    return this.#known.get(oid ?? 0) ?? UNKNOWN
   }
 
   knows(oid: number): boolean {
@@ -113,8 +138,11 @@ export class Types {
   learn(definitions: readonly Definition[]): void {
     const byOid = new Map(definitions.map((definition) => [definition.oid, definition]))
     const build = (oid: number): Type => {
-      const { base, element } = byOid.get(oid) ?? {}
-      return this.#known.get(oid) ?? (base ? build(base) : element ? arrayOf(build(element)) : TEXT)
+      const definition = byOid.get(oid)
+      if (!definition || this.knows(oid)) return this.get(oid)
+      const { name, category, base, element } = definition
+      if (base) return build(base)
+      return element ? arrayOf(build(element)) : scalar(name.toLowerCase(), category === 'S' ? 'text' : 'other')
     }
     for (const oid of byOid.keys()) this.#known.set(oid, build(oid))
   }

@@ -54,7 +54,7 @@ test('transaction control and settings', (t) => {
       set local.a = 1
       set role r
       reset all
-      listen c
+      unlisten c
       prepare transaction as select 1
       prepare p (int) as insert into t (a) values ($1)
       deallocate all

@@ -59,14 +59,14 @@ export class Reply {
       if (listener) listener(row)
       else this.shown ??= row[0] ?? undefined
     } else if (row.length !== shape?.fields.length) return false
-    else if (shape.unknownTypes.length === 0) this.rows.push(shape.decode(row))
+    else if (shape.unknownTypes.length === 0) this.rows.push(shape.decode(row, request.forms))
     else this.undecoded.push(row)
     return true
   }
 
   decodeAs(shape: Shape): void {
     this.shape = shape
-    for (const row of this.undecoded.splice(0)) this.rows.push(shape.decode(row))
+    for (const row of this.undecoded.splice(0)) this.rows.push(shape.decode(row, this.request.forms))
   }
 
   result(): Result {

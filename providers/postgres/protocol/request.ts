@@ -1,4 +1,4 @@
-import type { RawRow } from './shape.js'
+import type { Forms, RawRow } from './shape.js'
 
 /** What the server sends in answer to one of a request's messages. `done` may have rows ahead of it. */
 export type Answer = 'parsed' | 'bound' | 'closed' | 'parameters' | 'columns' | 'done' | 'ready'
@@ -25,6 +25,8 @@ export class Request {
   held = false
   /** Called when the server is ready for the data of a COPY. */
   onCopy: (() => void) | undefined
+  /** Present if the statement is the application's. */
+  forms: Forms | undefined
   /** What the server must answer, in order, unless it fails. */
   readonly answers: Answer[] = []
   #listeners: Map<number, Listener> | undefined
@@ -40,6 +42,12 @@ export class Request {
 
   get bytes(): Buffer {
     return this.#buffer.subarray(0, this.#length)
+  }
+
+  /** Says that its statement is the application's, and how that wants its rows. */
+  for(forms: Forms): this {
+    this.forms = forms
+    return this
   }
 
   /** Runs SQL that has no parameters. A portal with a name leaves the unnamed one as it is. */
@@ -131,6 +139,12 @@ export class Request {
   holdForData(onCopy: () => void): this {
     this.onCopy = onCopy
     return this.hold()
+  }
+
+  /** Follows a COPY FROM STDIN with all its data. Should the COPY not start, the server passes over that. */
+  withData(bytes: Uint8Array): this {
+    this.onCopy = () => {}
+    return this.copyData(bytes).copyDone()
   }
 
   copyData(bytes: Uint8Array): this {

@@ -1,6 +1,7 @@
 import type { Client, DatabaseError } from 'pg'
-import type { ProvisoError } from 'proviso/provider'
+import type { MessageSink, NotificationSink, ProvisoError } from 'proviso/provider'
 import { connectionLost, isFatal, statementError } from '../errors.js'
+import { messageOf, type Notice } from '../messages.js'
 import { Types } from '../types.js'
 import { Reply } from './reply.js'
 import { type Answer, Request } from './request.js'
@@ -30,9 +31,10 @@ export class Wire {
   /** The reply that the chunk in hand has completed, which its caller has yet to see. */
   #justSettled: Reply | undefined
   #answered = 0
+  #notifications: NotificationSink | undefined
   #resolve: ((reply: Reply) => void) | undefined
 
-  constructor(client: Client) {
+  constructor(client: Client, messages: MessageSink | undefined) {
     const { connection } = client
     this.#socket = connection.stream
     client.on('error', (error) => this.close(error))
@@ -71,8 +73,15 @@ export class Wire {
       this.#settle(reply)
     })
     listen('errorMessage', (error: DatabaseError) => this.#failed(error))
-    listen('notice', ({ code }: { code: string }) => {
-      if (code === NO_TRANSACTION && this.#reply) this.#reply.foundNoTransaction = true
+    listen('notice', (notice: Notice) => {
+      const reply = this.#reply
+      if (notice.code === NO_TRANSACTION && reply) reply.foundNoTransaction = true
+      // Other notices may come of the application's code even then, as from a trigger that is deferred to the commit.
+      const ours = notice.code === NO_TRANSACTION && !reply?.request.forms
+      if (!ours && messages?.wanted) messages.tell(messageOf(notice))
+    })
+    listen('notification', ({ channel, payload }: { channel: string; payload: string }) => {
+      if (!this.#loss) this.#notifications?.notify(channel, payload)
     })
     for (const event of NEVER_ASKED) listen(event, () => this.#unasked(event))
     const refuseCopy = () => this.close(new Error('COPY to or from the client is not supported'))
@@ -102,6 +111,10 @@ export class Wire {
 
   get lossError(): ProvisoError {
     return connectionLost(this.#loss?.cause)
+  }
+
+  notify(sink: NotificationSink): void {
+    this.#notifications = sink
   }
 
   /** Never rejects: a failure is the reply's `error`. `shape` decodes the rows if the request asks for no description. */
@@ -136,6 +149,7 @@ export class Wire {
     this.#loss = { cause: reply?.error?.cause ?? cause }
     if (!reply && this.#socket.writable) this.#socket.write(new Request().terminate().bytes)
     this.#socket.destroy()
+    this.#notifications?.lost(this.lossError)
     if (!reply) return
     reply.error = this.lossError
     this.#settle(reply)
