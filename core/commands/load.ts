@@ -72,7 +72,9 @@ async function ship(running: Call, shipments: readonly Shipment[]): Promise<numb
     try {
       rowsAffected += (await running.run(statement)).rowsAffected
     } catch (error) {
-      const row = error instanceof ProvisoError && (error.row ?? (count === 1 && isAboutData(error) ? 1 : undefined))
+      const row =
+        error instanceof ProvisoError &&
+        (error.row ?? running.dialect.tables?.rowOf?.(error) ?? (count === 1 && isAboutData(error) ? 1 : undefined))
       throw row ? atRow(error, before + row) : error
     }
   }

@@ -1,4 +1,5 @@
 import type { LockMode } from '../../capabilities/declaration.js'
+import type { ProvisoError } from '../errors.js'
 import type { Column, Result, Row, Statement } from './statement.js'
 
 /** SQL in the dialect's own placeholders, with their values. */
@@ -133,6 +134,8 @@ export interface Tables {
    * triggers. Where it could not, the answer is undefined, and inserts are sent. An error about one row has its `row`.
    */
   load?(table: Table, columns: readonly TableColumn[], rows: readonly (readonly unknown[])[]): Statement | undefined
+  /** Which row of a load's statement an error is about, counted from 1, if its message tells and it has no `row`. */
+  rowOf?(error: ProvisoError): number | undefined
   /** The most rows for one statement of a flush. The default is 500. */
   readonly rowsPerStatement?: number
   /** The engine's limit on the rows of `insert … values`, if it has one. */

@@ -5,6 +5,7 @@ import { MysqlConnection } from './connection.js'
 import { connectionFailed } from './errors.js'
 import { assemble } from './parts.js'
 import type { Driver, DriverError } from './protocol/driver.js'
+import { askForExtensions } from './protocol/extensions.js'
 import { symptomOf, unfitDriver } from './protocol/fitness.js'
 import { Wire } from './protocol/wire.js'
 import type { Settings } from './settings.js'
@@ -19,9 +20,6 @@ const FLAGS = [
   '-IGNORE_SPACE',
   '-CLIENT_QUERY_ATTRIBUTES',
 ]
-
-/** CLIENT_DEPRECATE_EOF, for which the driver has no name. Only with it does MySQL say that a query changed the session. */
-const SUMMARIES = 1 << 24
 
 export function connectorFor(driver: Driver, settings: Settings): Connector {
   // A cancel logs in with the newest password, as the one that its connection used may have been a token that expired.
@@ -62,8 +60,7 @@ async function dial(
       const connection = driver.createConnection({ ...config, ssl })
       const socket = connection.stream
       onSocket?.(socket)
-      const login = connection._command ?? {}
-      if (login.clientFlags !== undefined) login.clientFlags |= SUMMARIES
+      const agreed = askForExtensions(connection)
       // The driver tells TLS no address, so the certificate would be checked against the name "localhost".
       if (ssl && isIP(settings.host ?? '')) Object.assign(socket, { _host: settings.host })
       connection.on('error', (error) => {
@@ -72,8 +69,7 @@ async function dial(
       })
       connection.on('connect', () => {
         const symptom = symptomOf(connection, Boolean(ssl))
-        const summaries = ((login.clientFlags ?? 0) & SUMMARIES) !== 0
-        if (!symptom) return resolve(new Wire(connection, { pipelining: settings.pipelining, summaries }))
+        if (!symptom) return resolve(new Wire(connection, settings.pipelining, agreed()))
         socket.destroy()
         reject(unfitDriver(symptom))
       })

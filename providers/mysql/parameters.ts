@@ -30,6 +30,49 @@ export function executePacket(id: number, values: readonly unknown[], cursor = f
   return buffer
 }
 
+/** Rows for MariaDB to run one prepared statement with. */
+export interface Bulk {
+  /** The request, but for the statement's id. */
+  readonly packet: Buffer
+  readonly hasInstant: boolean
+}
+
+/** The command, the statement's id and the flags. */
+const BULK_PREAMBLE = HEADER + 7
+const TYPES_FOLLOW = 0x80
+
+/** Undefined if a value cannot be sent, or a column has values of two types: the request has one type for each. */
+export function bulkOf(rows: readonly (readonly unknown[])[], width: number): Bulk | undefined {
+  const writer = new Writer(BULK_PREAMBLE + 2 * width, rows.length * width * 12)
+  const types = new Uint16Array(width).fill(Type.null)
+  try {
+    for (const row of rows) {
+      for (let i = 0; i < width; i++) {
+        const value = row[i]
+        writer.byte(value === null ? 1 : 0)
+        if (value === null) continue
+        const type = writer.value(value)
+        if (types[i] === Type.null) types[i] = type
+        else if (types[i] !== type) return undefined
+      }
+    }
+  } catch {
+    return undefined
+  }
+  const packet = writer.finish()
+  packet[HEADER] = Command.bulk
+  packet[HEADER + 5] = TYPES_FOLLOW
+  for (const [i, type] of types.entries()) packet.writeUInt16LE(type, BULK_PREAMBLE + 2 * i)
+  return { packet, hasInstant: types.includes(Type.datetime) }
+}
+
+export function bulkPacket(id: number, { packet }: Bulk): Buffer {
+  // The driver writes headers into the packets that it is given, so each request needs its own.
+  const buffer = Buffer.from(packet)
+  buffer.writeUInt32LE(id, HEADER + 1)
+  return buffer
+}
+
 /** Appends values to a growing buffer, after a stretch of zeros. */
 class Writer {
   buffer: Buffer
@@ -53,6 +96,11 @@ class Writer {
     if (isDate(value)) return this.#date(new Date(value))
     if (isUint8Array(value)) return this.#bytes(value)
     return this.#text(jsonText(value), Type.varString)
+  }
+
+  byte(value: number): void {
+    const at = this.#reserve(1)
+    this.buffer[at] = value
   }
 
   finish(): Buffer {

@@ -2,7 +2,7 @@
 import { ProvisoError, type Statement } from 'proviso/provider'
 import { BIT_FORMS } from './bits.js'
 import { serverError } from './errors.js'
-import { executePacket } from './parameters.js'
+import { type Bulk, bulkPacket, executePacket } from './parameters.js'
 import type { Parts } from './parts.js'
 import { Call } from './protocol/call.js'
 import { HEADER } from './protocol/constants.js'
@@ -39,8 +39,9 @@ export async function prepare(parts: Parts, statement: Statement, needs: Needs):
 
 export function requestFor(server: Server, statement: Statement, prepared: Prepared, sink: Sink | undefined): Query {
   const { text, values, types, effect, rowMode, timestamps } = statement
-  if (types) checkTyped(values, types)
   const { id, parameters, shape, needsCursor } = prepared
+  if (statement.bulk && id !== undefined) return new Query(bulkPacket(id, statement.bulk as Bulk))
+  if (types) checkTyped(values, types)
   const ofMariadb = effect === 'write' ? BIT_FORMS.returning : BIT_FORMS.mariadb
   const bits = needsCursor ? BIT_FORMS.cursor : server.mariadb ? ofMariadb : BIT_FORMS.mysql
   const form = { bits, arrays: rowMode === 'array', timestampsAsText: timestamps === 'text' }

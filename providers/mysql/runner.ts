@@ -3,6 +3,7 @@ import { type ProvisoError, type Result, resultOf, type Statement } from 'provis
 import { cancelled, serverError, unsent } from './errors.js'
 import { Watch } from './hidden-commit.js'
 import { tellWarnings } from './messages.js'
+import type { Bulk } from './parameters.js'
 import type { Parts } from './parts.js'
 import { prepare, requestFor } from './preparing.js'
 import type { Query, Sink } from './protocol/query.js'
@@ -130,7 +131,7 @@ export class Runner {
     const { error, resultSets } = request
     // MariaDB forgets to say that a statement that failed changed the session. In the older form of results, MySQL
     // cannot say so of a query.
-    const untold = effect === 'opaque' && (server.mariadb ? error : resultSets.length > 0 && !wire.summaries)
+    const untold = effect === 'opaque' && (server.mariadb ? error : resultSets.length > 0 && !wire.extensions.summaries)
     if (request.sessionChanged || untold) this.changed = session.stale = true
     // An error has no flags, so it cannot say that nothing changed.
     const vouchedFor = server.tracksSession && effect === 'opaque' && !error
@@ -181,19 +182,23 @@ function mayEndTransaction({ effect, operation }: Statement, { selects }: Prepar
 
 const isInstant = (value: unknown) => typeof value === 'object' && isDate(value)
 
-function carriesInstant({ effect, values, timestamps }: Statement, { returnsTimestamp, selects }: Prepared): boolean {
+function carriesInstant(
+  { effect, values, timestamps, bulk }: Statement,
+  { returnsTimestamp, selects }: Prepared,
+): boolean {
   // What a procedure returns is not known beforehand. Text must be in the session's own zone, to be bound again.
   const returnsOne = timestamps !== 'text' && (returnsTimestamp || (effect === 'opaque' && !selects))
-  return returnsOne || values.some(isInstant)
+  return returnsOne || values.some(isInstant) || (bulk as Bulk | undefined)?.hasInstant === true
 }
 
-function resultFrom({ effect }: Statement, prepared: Prepared, request: Query): Result {
+function resultFrom({ effect, bulk }: Statement, prepared: Prepared, request: Query): Result {
   prepared.shape = request.shape
   if (effect === 'read' || effect === 'setting') return resultOf(request.resultSets)
   // A write that returns rows does not say how many it matched.
   if (effect === 'write' && request.resultSets.length > 0) return resultOf(request.resultSets, request.rows.length)
   let matched = request.affectedRows
   // REPLACE and ON DUPLICATE KEY UPDATE count a row twice. The remarks, if there are several rows, say how many.
-  if (prepared.inserts && matched > 1) matched = Math.min(matched, Number(/\d+/.exec(request.remarks)?.[0] ?? 1))
+  if (prepared.inserts && matched > 1 && !bulk)
+    matched = Math.min(matched, Number(/\d+/.exec(request.remarks)?.[0] ?? 1))
   return resultOf(request.resultSets, matched, request.insertId || undefined)
 }

@@ -23,6 +23,7 @@ export interface Server {
   readonly tracksCommits: boolean
   /** A prepared statement's parameters keep their types from one run to the next. */
   readonly keepsTypes: boolean
+  readonly takesBulk: boolean
   readonly isolationVariable: string
   readonly maxPacket: number
 }
@@ -67,6 +68,7 @@ export async function identify(wire: Wire): Promise<Server> {
     tracksSession: variables.has('session_track_state_change'),
     tracksCommits: variables.has('session_track_gtids'),
     keepsTypes: !release.mariadb && isAtLeast(release, '', '8.0.22'),
+    takesBulk: wire.extensions.bulk,
     isolationVariable: variables.has('transaction_isolation') ? 'transaction_isolation' : 'tx_isolation',
     maxPacket: Number(text('max_allowed_packet')) || Number.POSITIVE_INFINITY,
   }

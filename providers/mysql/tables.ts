@@ -1,4 +1,5 @@
 import type { ListedTable, Row, RunSql, Tables } from 'proviso/provider'
+import { bulkInsert, rowOf } from './bulk.js'
 import { columnOf, type MysqlColumn } from './columns.js'
 import { parameterFor } from './families.js'
 import { insertWithoutReturning } from './generated-keys.js'
@@ -54,6 +55,10 @@ export function tablesOf(server: Server): Tables {
   return {
     bytesPerStatement: Math.min(server.maxPacket / 2, 64 * 2 ** 20),
     firstInsertId: true,
+    // The server has no such limit, but takes longer for each row of a longer statement.
+    rowsPerInsert: 1024,
+    load: (table, columns, rows) => bulkInsert(server, table, columns, rows),
+    rowOf,
 
     async describe(parts, run) {
       const columns = await showColumns(parts, run)

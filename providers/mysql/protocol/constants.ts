@@ -9,6 +9,7 @@ export const Command = {
   close: 0x19,
   fetch: 0x1c,
   reset: 0x1f,
+  bulk: 0xfa,
 } as const
 
 export const Status = {

@@ -11,8 +11,8 @@ export interface DriverConnection {
   readonly threadId: number
   readonly stream: Socket
   readonly config: { readonly compress: unknown }
-  /** At first, the login. Once the server has greeted, its flags are those that both sides have. */
-  readonly _command?: { clientFlags?: number } | null
+  /** At first, the login. */
+  readonly _command?: Login | null
   sequenceId: number
   compressedSequenceId: number
   addCommand(command: DriverCommand): void
@@ -20,6 +20,12 @@ export interface DriverConnection {
   end(): void
   on(event: 'connect' | 'end', listener: () => void): void
   on(event: 'error' | 'warn', listener: (error: DriverError) => void): void
+}
+
+export interface Login {
+  clientFlags?: number
+  mariadbExtendedClientFlags?: number
+  readonly handshake?: { readonly mariadbExtendedCapabilityFlags?: number } | null
 }
 
 export interface DriverCommand {

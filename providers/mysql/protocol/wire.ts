@@ -2,13 +2,13 @@ import type { ProvisoError } from 'proviso/provider'
 import { connectionLost, endsConnection } from '../errors.js'
 import { Status } from './constants.js'
 import type { DriverCommand, DriverConnection, DriverError, Packet } from './driver.js'
+import type { Extensions } from './extensions.js'
 import { Close } from './prepare.js'
 import { type Request, unasked } from './request.js'
 
 /** An open connection, on which several requests can share one round trip. */
 export class Wire {
-  /** The form of results: with summaries, a list of columns has no end marker, and the rows end with a summary. */
-  readonly summaries: boolean
+  readonly extensions: Extensions
   readonly #driver: DriverConnection
   readonly #pipelining: boolean
   readonly #command: DriverCommand = {
@@ -33,8 +33,8 @@ export class Wire {
   #resolve: (() => void) | undefined
   #reject: ((error: ProvisoError) => void) | undefined
 
-  constructor(driver: DriverConnection, { pipelining, summaries }: { pipelining: boolean; summaries: boolean }) {
-    this.summaries = summaries
+  constructor(driver: DriverConnection, pipelining: boolean, extensions: Extensions) {
+    this.extensions = extensions
     this.#driver = driver
     // With compression the server builds its replies in the buffer that would hold the next request.
     this.#pipelining = pipelining && !driver.config.compress
@@ -140,7 +140,7 @@ export class Wire {
     } else if (packet.isError()) {
       request.error = packet.asError('utf8')
       if (endsConnection(request.error)) this.close(request.error)
-    } else if (request.read(packet, this.summaries)) this.#status = request.status ?? this.#status
+    } else if (request.read(packet, this.extensions.summaries)) this.#status = request.status ?? this.#status
     else return false
 
     if (this.#lost) return false

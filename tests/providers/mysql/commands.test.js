@@ -221,3 +221,47 @@ mysql.test('warnings and notes are messages, and are asked for only while someon
   t.deepEqual([severities, numbers, texts[1]], [['notice', 'warning', 'warning'], [1051, 1642, 1062], 'look out'])
   await session.close()
 })
+
+mysql.test('a load stores or refuses each value as an insert of its row does', async (t) => {
+  const types = [...TYPES.map(([type]) => type), 'json']
+  const definition = `(id int auto_increment primary key, ${types.map((type, i) => `c${i} ${type} null`)})`
+  const { url, witness } = await withSource(
+    t,
+    `create table loaded ${definition}`,
+    `create table inserted ${definition}`,
+  )
+  const db = await open(url, { onConnect: (connection) => connection.execute("set time_zone = '+09:00'") })
+  t.teardown(() => db.close())
+  const awkward = ['', '1.5', '😀'.repeat(99), -1, 0.5, 10n ** 30n, INSTANT, Buffer.from([255]), { a: 1 }]
+  const outcome = (work) =>
+    work.then(
+      () => 'stored',
+      ({ code, number }) => `${code} ${number}`,
+    )
+  for (const [i, type] of types.entries()) {
+    for (const value of [TYPES[i]?.[2] ?? '[]', ...awkward.filter((_, k) => (i + k) % 3 === 0)]) {
+      const values = [null, value, value, null]
+      const inserting = db.transaction(async (tx) => {
+        for (const each of values) await tx.execute(`insert into inserted (c${i}) values (?)`, [each])
+      })
+      const rows = values.map((each) => ({ [`c${i}`]: each }))
+      t.is(await outcome(inserting), await outcome(db.load('loaded', rows)), `${type}: ${value}`)
+    }
+  }
+  const stored = (table) =>
+    witness.query(`select ${types.map((_, i) => `hex(cast(c${i} as binary)) c${i}`)} from ${table} order by id`)
+  t.deepEqual(await stored('loaded'), await stored('inserted'))
+})
+
+mysql.test(
+  'a load names the row whose value does not fit, and on MariaDB takes a statement for each lot',
+  async (t) => {
+    const { db, ids } = await withSource(t)
+    const rows = (bad) => Array.from({ length: 10_000 }, (_, i) => ({ id: i + 1, v: i + 1 === bad ? 2 ** 40 : i }))
+    for (const bad of [1, 3000, 9500]) t.is((await rejects(t, db.load('t', rows(bad)), 'DATABASE_ERROR')).row, bad)
+    const sent = record(db, 'statement', 'text')
+    t.deepEqual(await db.load('t', rows()), { rowsAffected: 10_000 })
+    t.is((await ids()).length, 10_000)
+    t.is(sent.filter((text) => text.startsWith('insert')).length, db.server.product === 'MariaDB' ? 2 : 10)
+  },
+)
