@@ -22,7 +22,7 @@ export class SessionConnection {
   /** While `deciding`, a commit or prepare is on its way, and only its answer says how the transaction ended. */
   #transaction: 'none' | 'open' | 'deciding' = 'none'
   #readOnly = false
-  /** The last connection on which a statement left something behind. */
+  /** The last connection on which a statement left something behind, unless the pool has had that back since. */
   #changed: Link | undefined
   #settings: Settings | undefined
 
@@ -44,7 +44,7 @@ export class SessionConnection {
 
   /** Whether the session has left anything on its connection, or on one that it has lost. */
   get dirty(): boolean {
-    return this.#changed !== undefined || this.lease.link?.dirty === true
+    return (this.#changed ?? this.#settings) !== undefined || this.lease.link?.dirty === true
   }
 
   get deciding(): boolean {
@@ -60,7 +60,7 @@ export class SessionConnection {
   acquire(turn: Turn | undefined, options: WaitOptions, deadline?: Deadline): Awaitable<void> {
     if (this.#source.shutdown.finished) throw dataSourceClosed()
     const waiting = this.lease.acquire(turn, options, deadline)
-    return this.#changed ? andThen(waiting, () => this.#restoreIfReplaced(deadline)) : waiting
+    return this.#changed || this.#settings ? andThen(waiting, () => this.#restoreIfReplaced(deadline)) : waiting
   }
 
   /** Gives back what is not needed between calls. */
@@ -140,7 +140,8 @@ export class SessionConnection {
     const { link } = this
     if (link === this.#changed) return undefined
     const message = 'The session lost its connection, and with it any temporary tables and locks'
-    this.#events.warn('SETTINGS_LOST', this.#settings ? `${message}. Its settings are made again` : message)
+    if (this.#changed)
+      this.#events.warn('SETTINGS_LOST', this.#settings ? `${message}. Its settings are made again` : message)
     if (this.#settings) return this.#settings.restore(link, deadline).then(() => this.markChanged())
     this.#changed = undefined
   }

@@ -32,7 +32,7 @@ export function send(session: SessionCore, statement: Statement, transport: Tran
     throw error
   }
   const answered = (result: Result): Awaitable<Result> => {
-    if (statement.changesSession && session.kind === 'session') rememberSetting(session, statement)
+    if (statement.changesSession) rememberSetting(session, statement)
     if (!isAsExpected(link.connection, inTransaction) || (inTransaction && stack.top.root.failure)) return failed()
     announce(session, statement, started, result)
     return result
@@ -57,7 +57,9 @@ export async function control(
   }
 }
 
-function rememberSetting({ connection, stack, source }: SessionCore, statement: Statement): void {
+function rememberSetting({ connection, stack, source, kind }: SessionCore, statement: Statement): void {
+  // A session for one transaction goes on too, after a retaining end. One for a single call never does.
+  if (kind !== 'session' && stack.visibleTop.depth === 0) return
   const outline = outlineOfSetting(statement, source.dialect.syntax)
   if (outline === undefined) return
   const setting = connection.remember(statement, outline)

@@ -74,6 +74,22 @@ shared(
 )
 
 shared(
+  'a transaction on the data source keeps its settings when it retains after a lost connection',
+  async (t, fixture) => {
+    const { db, name } = fixture
+    await db.transaction(async (tx) => {
+      await tx.execute(SETTING[name].set(3))
+      await tx.commit({ retain: true })
+      await killConnection(tx, fixture)
+      await rejects(t, read(tx, name), 'TRANSACTION_ABORTED')
+      await tx.abort({ retain: true })
+      t.is(await read(tx, name), 3)
+    })
+  },
+  BOTH,
+)
+
+shared(
   'a session that sets the same thing again and again can still go on',
   async (t, fixture) => {
     const { db, name } = fixture
