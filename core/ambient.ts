@@ -24,12 +24,16 @@ interface Context {
   place?: Place | undefined
   /** Whether calls on the data source go to `place`. Those on its session always do. */
   readonly joins?: boolean
+  /** Whether `run` made it, so that a later one for the same session replaces it. */
+  readonly explicit?: boolean
   /** For a callback that may be run again: the levels of other transactions that it has written in. */
   readonly writtenElsewhere?: Set<Level> | undefined
   /** For a hook: what keeps the data source open for it. */
   readonly hold?: Hold | undefined
   /** A level that this very code began by hand, and awaited. */
   readonly opened?: Place
+  /** A level that was begun by hand, and that this very code has made a call behind. */
+  readonly behind?: Level
   readonly enlister?: Enlister
   /** The session whose load the code is making rows for. */
   readonly feeding?: SessionCore
@@ -49,15 +53,16 @@ function without(frame: Frame | undefined, needless: (context: Context) => boole
   if (!frame) return undefined
   const { context } = frame
   const outer = without(frame.outer, needless)
-  if (context.spent || context.opened?.level.closed || needless(context)) return outer
+  if (context.spent || (context.opened?.level ?? context.behind)?.closed || needless(context)) return outer
   return outer === frame.outer ? frame : { context, outer }
 }
 
 /** A frame for a callback of `session`. That of an ended level of another open session stays, to refuse its stragglers. */
 function frameInside(context: Context, session: SessionCore): Frame {
-  const masked = ({ source, place }: Context) =>
+  const masked = ({ source, place, explicit }: Context) =>
     source === session.source &&
     (!place ||
+      (explicit === true && place.session === session) ||
       (place.level.closed &&
         (place.session === session || place.session.kind !== 'session' || place.session.calls.closed !== undefined)))
   return { context, outer: without(frames.getStore(), masked) }
@@ -99,7 +104,7 @@ export function runInside<A, T>(
 
 /** Runs any callback so that its calls go to `place`, whether or not the data source joins by itself. */
 export function runAt<T>(place: Place, callback: () => T): T {
-  const context = { source: place.session.source, place, joins: true }
+  const context = { source: place.session.source, place, joins: true, explicit: true }
   return frames.run(frameInside(context, place.session), started<void, T>, callback, undefined)
 }
 
@@ -197,9 +202,35 @@ export function ambientTarget(source: Source): Target | undefined {
     const place = enlisting ? context.enlister?.placeFor(source) : context.joins && context.place
     if (!place) return undefined
     const level = opened?.level.isWithin(place.level) ? opened.level : place.level
-    return { session: place.session, level, via: 'ambient' }
+    return { session: place.session, level, via: 'ambient', flow: flowBehind(place.session, level) }
   }
   return undefined
+}
+
+/** Marks the running code if its call will wait for a level that was begun by hand, and returns that mark. */
+function flowBehind({ stack: { visibleTop } }: SessionCore, level: Level): object | undefined {
+  if (visibleTop === level || visibleTop.owner !== 'handle') return undefined
+  const known = find(({ behind }) => behind === visibleTop)
+  if (known) return known
+  const context = { behind: visibleTop }
+  frames.enterWith({ context, outer: without(frames.getStore(), () => false) })
+  return context
+}
+
+/** The marks of the running code. Code that ends a level and has a call's mark has made that call itself. */
+export function flowsHere(): object[] {
+  const flows = []
+  for (let frame = frames.getStore(); frame; frame = frame.outer) if (frame.context.behind) flows.push(frame.context)
+  return flows
+}
+
+export function isInsideAny(): boolean {
+  return frames.getStore() !== undefined
+}
+
+/** Runs Proviso's own work apart from the transactions of whoever happened to cause it. */
+export function runApart<T>(work: () => T): T {
+  return frames.run(undefined, work)
 }
 
 const isOpen = (level: Level) => !level.closed && !level.leaving

@@ -1,5 +1,5 @@
 // Steps that need not wait are chained without a promise. Under AsyncLocalStorage, each one runs several hooks.
-import { setImmediate } from 'node:timers'
+import { scheduler } from 'node:timers/promises'
 import type { Awaitable } from './contract/connection.js'
 
 /** Looks for `then` and not for the class, because zone.js and Bluebird replace the global `Promise`. */
@@ -27,7 +27,7 @@ export function attempt<T, U>(
   return isThenable(value) ? value.then(succeeded, failed) : succeeded(value)
 }
 
-/** Resolves once all code that waits only for promises has run. Fake timers do not replace the imported function. */
+/** Resolves once all code that waits only for promises has run. Fake timers replace `setImmediate`, and not this. */
 export function microtasksDone(): Promise<void> {
-  return new Promise((resolve) => setImmediate(resolve))
+  return scheduler.yield()
 }

@@ -1,4 +1,4 @@
-import { setImmediate } from 'node:timers/promises'
+import { scheduler } from 'node:timers/promises'
 import type { CompiledQuery, DatabaseConnection, QueryResult } from 'kysely'
 import { type DataSource, ProvisoError, type Session, type Transaction, type TransactionOptions } from 'proviso'
 import { KeptSession } from './kept-session.js'
@@ -93,7 +93,7 @@ export class Connection implements DatabaseConnection {
    * statements, to run in auto-commit. One turn of the event loop lets them all meet the closed handle first.
    */
   async #leaveTransaction(): Promise<void> {
-    await setImmediate()
+    await scheduler.yield()
     this.#levels = undefined
   }
 

@@ -1,4 +1,3 @@
-import { ambientLevel } from '../ambient.js'
 import { invalid, ProvisoError, repeated } from '../errors.js'
 import { DataSource } from '../handles/data-source.js'
 import { Session } from '../handles/session.js'
@@ -39,7 +38,7 @@ export class GlobalTransaction implements AsyncDisposable {
       try {
         branch = this.#global.enlist(session.source, session)
       } catch (error) {
-        return await refuseAhead(session.target(ambientLevel(session)), error)
+        return await refuseAhead(session.here(), error)
       }
       await branch.begun
       return participant

@@ -1,5 +1,5 @@
 // Two-phase commit with presumed abort, where the local commit of the log's branch is the decision.
-import { setTimeout as sleep } from 'node:timers/promises'
+import { scheduler } from 'node:timers/promises'
 import { coded, consequence, ProvisoError } from '../errors.js'
 import { isBreach } from '../session/states.js'
 import type { Decision } from '../session/two-phase.js'
@@ -94,7 +94,7 @@ function breachIn(result: boolean | ProvisoError | undefined): ProvisoError | un
 
 async function askLog(log: DecisionLog, id: string): Promise<Decision | undefined> {
   for (const pause of PAUSES) {
-    await sleep(pause)
+    await scheduler.wait(pause)
     const decision = await log.decide(id).catch(() => undefined)
     if (decision) return decision
   }

@@ -1,5 +1,5 @@
 import type { Capabilities } from '../../capabilities/declaration.js'
-import { ambientTarget, enclosingSession, enterLevel, hasAmbient, runOutside } from '../ambient.js'
+import { ambientTarget, enclosingSession, enterLevel, hasAmbient, isInsideAny, runOutside } from '../ambient.js'
 import type { ServerInfo } from '../contract/connection.js'
 import { invalid, ProvisoError } from '../errors.js'
 import type { Listeners } from '../events.js'
@@ -34,6 +34,8 @@ export class DataSource extends Observable implements AsyncDisposable {
   /** What the provider declares for this server. */
   readonly capabilities: Capabilities
   readonly #source: Source
+  /** Serves one statement in auto-commit after another. Making a session is a tenth of an embedded point read. */
+  #spare: Target | undefined
 
   /** @internal */
   constructor(source: Source, address: Omit<Server, keyof ServerInfo>) {
@@ -165,6 +167,14 @@ export class DataSource extends Observable implements AsyncDisposable {
     if (ambient) return ambient
     source.assertOpen()
     return SessionCore.transient(source).target()
+  }
+
+  /** @internal */
+  protected override targetOfStatement(): Target {
+    if (isInsideAny()) return this.target()
+    this.#source.assertOpen()
+    if (!this.#spare || this.#spare.session.calls.queue.running) this.#spare = this.target()
+    return this.#spare
   }
 
   /** @internal */

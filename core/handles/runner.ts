@@ -131,10 +131,17 @@ export abstract class Runner {
       const accepted = this.source.accept(options, TRANSACTION, 'a transaction')
       const target = this.target()
       const run = (where: Target) => runManaged(where, accepted, (own) => callback(this.handleOf(own)))
-      return isIndependent(target, accepted) ? independentOf(target).then(run) : run(target)
+      // This awaits, because under zone.js a `then` callback runs in the async context of some other caller.
+      const runApart = async () => run(await independentOf(target))
+      return isIndependent(target, accepted) ? runApart() : run(target)
     } catch (error) {
       return this.refuse(error)
     }
+  }
+
+  /** @internal Where a statement goes that is queued at once, and that keeps no hold on its session afterwards. */
+  protected targetOfStatement(): Target {
+    return this.target()
   }
 
   /** @internal A call that is refused for its arguments has failed in its level, as any other may. */
@@ -163,7 +170,7 @@ export abstract class Runner {
       const compiled = this.#compile(sql, second)
       const options = this.#options(sql, second, third)
       const command = options ? withForms(compiled, options, source) : compiled
-      return call(this.target(), !command.parts.every(onlyReads), options, (running) => {
+      return call(this.targetOfStatement(), !command.parts.every(onlyReads), options, (running) => {
         running.warnIfSettingIsDropped(command.statements.at(-1))
         if (!needsArrays(options, source)) return running.execute(command)
         const converted = async () => asArrays(await running.execute(command), source)

@@ -1,4 +1,4 @@
-import { ambientLevel, claimOpened } from '../ambient.js'
+import { claimOpened } from '../ambient.js'
 import type { Row } from '../contract/statement.js'
 import { ProvisoError } from '../errors.js'
 import type { Listeners } from '../events.js'
@@ -95,7 +95,7 @@ export class Session extends Observable implements AsyncDisposable {
   /** @internal */
   protected target(): Target {
     claimOpened()
-    return this.#core.target(ambientLevel(this.#core))
+    return this.#core.here()
   }
 
   /** @internal */

@@ -90,12 +90,12 @@ export class Transaction extends Runner implements AsyncDisposable {
   }
 
   /**
-   * Runs `callback` with this transaction ambient, so that calls on the data source join it, and returns what that
+   * Runs `callback` with this very level ambient, so that calls on the data source join it, and returns what that
    * returns. It ends nothing.
    */
   run<T>(callback: () => T): T {
     checkFunction(callback, 'run()')
-    return runAt(this.target(), callback)
+    return runAt(this.#own, callback)
   }
 
   /**

@@ -64,6 +64,8 @@ export interface RowsetHost {
   admitEdit(): void
   /** Whether an edit may be taken back now. If the caller's level has ended, the pending edits are another's. */
   admitUndo(): boolean
+  /** Fails the call that asked for the rowset, before anything has been queued. */
+  refuse(error: unknown): Promise<never>
   /** Runs the first read, at the level where the rowset was asked for. */
   open<T>(options: StatementOptions | undefined, work: (workspace: Workspace) => Promise<T>): Promise<T>
   /** Runs `work` in order among the session's calls. */

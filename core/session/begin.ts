@@ -15,7 +15,7 @@ import type { Ticket } from './ticket.js'
 /** Begins a level that takes no call until it has started. The ticket's operation is `begin`. */
 export function begin(session: SessionCore, ticket: Ticket, owner: Owner, options?: LevelOptions): Promise<Level> {
   return session.run(ticket, deadlineOfWait(options), () => {
-    session.calls.guests?.noteWrite(ticket.level)
+    session.calls.guests?.noteWrite(ticket)
     const opening = open(session, planLevel(session, session.stack.top, owner, options), Infinity)
     if (owner !== 'handle') return opening
     return andThen(opening, (level) => {

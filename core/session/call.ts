@@ -62,7 +62,7 @@ export class Call implements Workspace {
   /** For a call that has just passed the gate. Its level may have failed in the moment since. */
   static admitted(session: SessionCore, ticket: Ticket, options?: StatementOptions, deadline?: Deadline): Call {
     session.assertUsable(ticket.level)
-    if (ticket.writes) session.calls.guests?.noteWrite(ticket.level)
+    if (ticket.writes) session.calls.guests?.noteWrite(ticket)
     return new Call(session, options, deadline)
   }
 

@@ -1,4 +1,5 @@
 // The application's calls that end a level: whether it may be ended, and what comes first.
+import { flowsHere } from '../ambient.js'
 import type { Awaitable } from '../contract/connection.js'
 import { ProvisoError, repeated } from '../errors.js'
 import { flushLevel } from './call.js'
@@ -62,6 +63,7 @@ export async function abort(target: Target, details: EndDetails): Promise<void> 
   const { stack, levels } = session
   const { retain } = details
   const lastEdit = levels.edits?.changes.lastOrder ?? 0
+  const flows = flowsHere()
   const ran = await runAbort(session, endTicket(target, 'abort', details), async () => {
     // An abort that was made behind a commit finds a transaction open if that commit has failed.
     const subject = level.depth > 0 ? level : stack.root
@@ -69,7 +71,8 @@ export async function abort(target: Target, details: EndDetails): Promise<void> 
     if (!subject) throw noTransaction(session, 'abort')
     assertNotEnlisted(subject, 'abort')
     if (subject.state === 'prepared') return resolvePrepared(session, 'abort')
-    const breach = await abortLevel(session, subject, { retain, lastEdit })
+    const breach = await abortLevel(session, subject, { retain, lastEdit, flows })
+    if (!retain) await session.deliverAbort(subject)
     // An abort that resolved would say that nothing is committed.
     if (breach) throw repeated(breach)
   })
@@ -80,11 +83,13 @@ export async function abort(target: Target, details: EndDetails): Promise<void> 
 /** Aborts an unfinished level, and throws only what the application has not been told yet. */
 export async function dispose(target: Target): Promise<void> {
   const { session, level } = target
+  const flows = flowsHere()
   await runAbort(session, endTicket(target, 'abort', {}), async () => {
     // Someone else may have decided to commit it.
     if (level.state === 'prepared') return detach(session)
     const known = level.root.breach
-    const breach = await abortLevel(session, level)
+    const breach = await abortLevel(session, level, { flows })
+    await session.deliverAbort(level)
     if (breach && breach !== known) throw repeated(breach)
   })
 }

@@ -3,10 +3,11 @@ import type { Deadline } from '../deadline.js'
 import { ProvisoError, repeated } from '../errors.js'
 import type { Announcer } from './announcer.js'
 import { gate, type Traffic, type Verdict } from './gate.js'
+import { Guests } from './guests.js'
 import type { Level } from './level.js'
 import { type Judge, Queue } from './queue.js'
 import type { Stack } from './stack.js'
-import { LevelStandoff, type Stoppable, StreamStandoff } from './standoffs.js'
+import { type Stoppable, StreamStandoff } from './stream-standoff.js'
 import type { Operation, Ticket, TicketDetails, Tie } from './ticket.js'
 
 const NO_DETAILS: TicketDetails = {}
@@ -21,7 +22,7 @@ export class Dispatcher implements Judge<Ticket>, Traffic {
   /** For each callback, how many of its begins are waiting. */
   #begins: Map<Level, number> | undefined
   #stream: StreamStandoff | undefined
-  #guests: LevelStandoff | undefined
+  #guests: Guests | undefined
 
   constructor(stack: Stack, events: Announcer) {
     this.#stack = stack
@@ -38,7 +39,7 @@ export class Dispatcher implements Judge<Ticket>, Traffic {
     return this.#closed
   }
 
-  get guests(): LevelStandoff | undefined {
+  get guests(): Guests | undefined {
     return this.#guests
   }
 
@@ -58,9 +59,9 @@ export class Dispatcher implements Judge<Ticket>, Traffic {
     return this.#begins?.has(context) === true
   }
 
-  ticket({ level, via }: Tie, operation: Operation, details = NO_DETAILS): Ticket {
+  ticket({ level, via, flow }: Tie, operation: Operation, details = NO_DETAILS): Ticket {
     const { writes = false, retain = false, inner } = details
-    return { level, via, operation, order: ++this.#made, writes, retain, inner }
+    return { level, via, flow, operation, order: ++this.#made, writes, retain, inner }
   }
 
   judge(ticket: Ticket): Verdict {
@@ -81,8 +82,8 @@ export class Dispatcher implements Judge<Ticket>, Traffic {
     const waiting = this.queue.enter(ticket, deadline)
     if (!waiting) return undefined
     this.#stream?.meet(ticket)
-    if (ticket.via === 'ambient') this.#guests ??= new LevelStandoff(this.queue, this.#stack, this.#events)
-    this.#guests?.restart()
+    if (ticket.via === 'ambient') this.#guests ??= new Guests(this.queue, this.#stack, this.#events)
+    this.#guests?.touch()
     return ticket.operation === 'begin' ? this.#counted(ticket.level.context, waiting) : waiting
   }
 
@@ -91,7 +92,7 @@ export class Dispatcher implements Judge<Ticket>, Traffic {
     if (this.queue.running === ticket) this.queue.leave()
     else this.queue.serve()
     if (this.queue.size === 0) this.#stack.trail?.forgetCuts()
-    this.#guests?.restart()
+    this.#guests?.touch()
   }
 
   /** Runs a stream or a load, for which the application then decides when the session is free again. */

@@ -94,6 +94,8 @@ export interface Abort {
   readonly retain?: boolean | undefined
   /** With `retain`: the last edit that belongs to the transaction which ends. */
   readonly lastEdit?: number | undefined
+  /** The marks of the code that called the abort. */
+  readonly flows?: readonly object[]
   /** What the level's callback threw. */
   readonly thrown?: unknown
 }
@@ -105,7 +107,7 @@ export interface Abort {
 export async function abortLevel(
   session: SessionCore,
   level: Level,
-  { retain, lastEdit, thrown }: Abort = {},
+  { retain, lastEdit, flows = [], thrown }: Abort = {},
 ): Promise<ProvisoError | undefined> {
   const { stack, levels, connection, source } = session
   for (const ending of stack.levels(level)) if (ending !== level || !retain) ending.startEnding()
@@ -114,7 +116,7 @@ export async function abortLevel(
   const native = retain && !stack.top.failure && source.capabilities.retaining.abort === 'native'
   if (level.depth === 1 && native && connection.inTransaction) await rollBackRetaining(session, level)
   else if (level.depth === 1) await rollBackOnServer(session)
-  else if (connection.inTransaction && !level.root.expired) await undoInner(session, level, thrown)
+  else if (connection.inTransaction && !level.root.expired) await undoInner(session, level, flows, thrown)
 
   const order = retain ? orderOfEnd(session) : Infinity
   concludeAborted(session, level, order, thrown)
@@ -137,11 +139,11 @@ async function rollBackRetaining(session: SessionCore, root: Level): Promise<voi
   }
 }
 
-async function undoInner(session: SessionCore, level: Level, cause: unknown): Promise<void> {
+async function undoInner(session: SessionCore, level: Level, flows: readonly object[], cause: unknown): Promise<void> {
   const { savepoint } = level
-  if (!savepoint || session.calls.guests?.holdsGuestWork(level)) {
+  if (!savepoint || session.calls.guests?.wouldLoseWork(level, flows)) {
     const message = savepoint
-      ? "A level was aborted in which calls on the data source had to write. Make them on the level's handle, or in its run()"
+      ? "A level was aborted in which other code's calls on the data source had to write. Make them on the level's handle, or in its run()"
       : 'A nested transaction that joined this one aborted'
     session.levels.fail(session.stack.top.failure ?? new ProvisoError('TRANSACTION_ABORTED', message, { cause }))
     return rollBackOnServer(session)

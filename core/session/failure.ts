@@ -1,4 +1,5 @@
 // What becomes of a transaction that cannot go on. All but `expire` are for the call that has the session.
+import { runApart } from '../ambient.js'
 import { ProvisoError } from '../errors.js'
 import type { Level } from './level.js'
 import type { SessionCore } from './session.js'
@@ -49,7 +50,7 @@ export function expire(session: SessionCore, root: Level, reason: ProvisoError):
   for (const level of stack.levels()) level.expire(reason)
   levels.fail(reason)
   if (reason.code === 'TRANSACTION_TIMEOUT') levels.announce('timeout', root)
-  void session.upkeep(async () => {
+  const rollBack = async () => {
     // An abort that was called earlier may have ended it, or started its next transaction.
     if (!root.expired) return
     levels.cancelEdits(root)
@@ -59,5 +60,7 @@ export function expire(session: SessionCore, root: Level, reason: ProvisoError):
       levels.clocks.stop(level)
       level.abandon(level.refusal())
     }
-  })
+  }
+  // Whoever has fired a signal may be in a transaction of their own, which the hooks must not join.
+  void runApart(() => session.upkeep(rollBack))
 }

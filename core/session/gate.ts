@@ -70,7 +70,7 @@ export function gate(ticket: Ticket, stack: Stack, traffic: Traffic): Verdict {
         outer = outer.parent as Level
         if (RULES[outer.stateFor(order)][column] === 'no') return outer.refusal()
       }
-      return isNext(level, stack.visibleTop, traffic) ? 'go' : busy()
+      return stack.follow(level) === level && isNext(level, stack.visibleTop, traffic) ? 'go' : busy()
     default:
       return rule
   }
@@ -91,8 +91,5 @@ function isNext(level: Level, top: Level, traffic: Traffic): boolean {
 }
 
 function busy(): ProvisoError {
-  return new ProvisoError(
-    'SESSION_BUSY',
-    "Another transaction's callback has this session: edit inside it, or after it",
-  )
+  return new ProvisoError('SESSION_BUSY', 'Another transaction has this session: edit inside it, or after it')
 }

@@ -7,8 +7,6 @@ import type { Announcer } from './announcer.js'
 
 /** Runs hooks in order, outside any transaction. It never fails, and `hold` keeps the data source open for them. */
 export async function runHooks(hooks: readonly Hook[], source: Source, hold: Hold, events: Announcer): Promise<void> {
-  // The call that ended the transaction has yet to give the session back.
-  await undefined
   for (const { run } of hooks) {
     try {
       await runAsHook(source, hold, run)

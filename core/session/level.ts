@@ -20,6 +20,7 @@ export interface LevelPlan {
   readonly settings: Defaults
   readonly isolation?: IsolationLevel | undefined
   readonly savepoint?: boolean
+  readonly order?: number
 }
 
 /** A call that will end a level, from when it is made until it has settled. */
@@ -51,6 +52,8 @@ export class Level {
   readonly isolation: IsolationLevel | undefined
   /** The name of its savepoint, if it has one. */
   readonly savepoint: string | undefined
+  /** For an inner callback's level: the place of its begin among the session's calls. */
+  readonly order: number
 
   #phase: Phase
   #outcome: Outcome | undefined
@@ -75,6 +78,7 @@ export class Level {
     this.settings = plan.settings
     this.isolation = plan.isolation
     this.savepoint = plan.savepoint ? `proviso_${this.depth}` : undefined
+    this.order = plan.order ?? 0
     this.#phase = parent ? 'starting' : 'open'
   }
 

@@ -119,7 +119,7 @@ export class Levels {
   }
 
   /** The calls and edits that were made behind a begin fail with it, or they would auto-commit. */
-  beginFailed(ticket: Ticket, level: Level, cause: ProvisoError): void {
+  beginFailed(ticket: Pick<Ticket, 'level' | 'order'>, level: Level, cause: ProvisoError): void {
     const { calls, kind } = this.#session
     // On a session that a coordinator opened for itself, the begin is no call of the application's.
     level.neverStart(level.owner === 'coordinator' && kind !== 'session' ? cause : behindFailure(cause))
@@ -172,7 +172,7 @@ export class Levels {
     if (level.hasId) this.idOf(level)
   }
 
-  #cutBehind({ order }: Ticket, level: Level, cause: ProvisoError): void {
+  #cutBehind({ order }: Pick<Ticket, 'order'>, level: Level, cause: ProvisoError): void {
     const { stack, calls } = this.#session
     stack.trail?.cut(level, order, calls.made, cause)
     calls.queue.release(level)

@@ -1,4 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises'
+import { scheduler } from 'node:timers/promises'
 import { runInside } from '../ambient.js'
 import { ProvisoError, repeated } from '../errors.js'
 import type { TransactionOptions } from '../options/types.js'
@@ -7,7 +7,6 @@ import { finish, runAbort } from './commands.js'
 import { abortLevel } from './end.js'
 import type { Level, LevelOptions } from './level.js'
 import type { Target } from './session.js'
-import type { Ticket } from './ticket.js'
 import { failedAfterCommit, verdict } from './verdict.js'
 
 /** The number of lost races after which an attempt runs alone. */
@@ -24,8 +23,7 @@ export async function runManaged<T>(
   const retries = target.level.depth > 0 ? 0 : (options?.retry ?? session.settings.retry ?? 0)
   for (let attempt = 1; ; attempt++) {
     const escalated: LevelOptions | undefined = attempt > ESCALATE_AFTER ? { ...options, escalate: true } : options
-    const ticket = session.ticket(target, 'begin')
-    const level = await begin(session, ticket, 'callback', escalated)
+    const level = await begin(session, session.ticket(target, 'begin'), 'callback', escalated)
     const own: Target = { session, level, via: 'handle' }
     const writtenElsewhere = attempt <= retries ? new Set<Level>() : undefined
     try {
@@ -39,11 +37,11 @@ export async function runManaged<T>(
       else await finish(own)
       return value
     } catch (thrown) {
-      const error = await abortAfter(own, ticket, thrown)
+      const error = await abortAfter(own, thrown)
       if (!writtenElsewhere || !worthRetrying(level, error) || [...writtenElsewhere].some(mayYetCommit)) throw error
       session.events.emit('retry', { attempt, error })
     }
-    await sleep(Math.random() * Math.min(2 ** attempt, MAX_BACK_OFF))
+    await scheduler.wait(Math.random() * Math.min(2 ** attempt, MAX_BACK_OFF))
   }
 }
 
@@ -61,11 +59,11 @@ async function afterEndByHand(own: Target): Promise<void> {
 }
 
 /** Aborts the level of a callback that has failed, and resolves to the error for its caller. */
-async function abortAfter(own: Target, begun: Ticket, thrown: unknown): Promise<unknown> {
+async function abortAfter(own: Target, thrown: unknown): Promise<unknown> {
   const { session, level } = own
   await runAbort(session, session.ticket(own, 'abort'), async () => {
     await abortLevel(session, level, { thrown })
-    await session.deliver(begun, thrown)
+    await session.deliverAbort(level, thrown)
   })
   // The work of an inner callback that committed by hand and then threw can only be undone with the whole.
   if (level.state === 'committed' && level.root.state === 'active') {

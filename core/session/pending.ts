@@ -18,8 +18,10 @@ export function flushAt(target: Target, options: CallOptions | undefined, only?:
 /** Throws unless an edit that is made now will be flushed in its own level, or cancelled with it. */
 export function admitEdit(target: Target): void {
   const { session, level } = target
+  session.levels.pollClocks()
   session.admit(session.ticket(target, 'edit', WRITES))
   session.levels.edits?.madeIn(level)
+  session.levels.touchClocks()
 }
 
 /** Whether edits may be taken back now. If the level has ended, those that are pending are another's. */

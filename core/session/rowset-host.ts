@@ -1,4 +1,3 @@
-import { ambientLevel } from '../ambient.js'
 import type { RowsetHost } from '../rowsets/host.js'
 import { call } from './call.js'
 import { admitCancel, admitEdit, cancel, flushAt } from './pending.js'
@@ -9,12 +8,13 @@ export function hostOf(origin: Target): RowsetHost {
   const { session } = origin
   // A session that was made for one transaction ends with it.
   const home = session.kind === 'session' ? session.stack.base : origin.level.root
-  const target = () => session.target(ambientLevel(session) ?? home)
+  const target = () => session.here(home)
   return {
     accept: (options, rules, owner) => session.source.accept(options, rules, owner),
     pending: (create) => session.levels.trackEdits(create).changes as ReturnType<typeof create>,
     admitEdit: () => admitEdit(target()),
     admitUndo: () => admitCancel(target()),
+    refuse: (error) => session.refuse(session.ticket(origin, 'statement'), error),
     open: (options, work) => call(origin, false, options, work),
     call: (options, work) => call(target(), false, options, work),
     flush: (rowset, options) => flushAt(target(), options, rowset),

@@ -1,4 +1,4 @@
-import { enclosingSession, noteWrite } from '../ambient.js'
+import { ambientLevel, enclosingSession, holdOfHook, noteWrite } from '../ambient.js'
 import { isThenable, microtasksDone } from '../awaitable.js'
 import type { Awaitable } from '../contract/connection.js'
 import type { Deadline } from '../deadline.js'
@@ -13,6 +13,7 @@ import { runHooks } from './hooks.js'
 import type { Level } from './level.js'
 import { Levels } from './levels.js'
 import { Stack } from './stack.js'
+import type { LevelState } from './states.js'
 import { isEnding, type Operation, type Ticket, type TicketDetails, type Tie } from './ticket.js'
 
 /** A level and its session. */
@@ -26,6 +27,11 @@ export interface Target extends Place, Tie {}
 
 /** A `session` lasts until it is closed. The others are made for one call or transaction on the data source. */
 export type SessionKind = 'session' | 'transient' | 'independent'
+
+type Failed = Pick<Ticket, 'level' | 'order' | 'operation' | 'writes' | 'inner'>
+
+/** The states in which a call's failure leaves the application the choice to go on. */
+const CHOOSING: readonly LevelState[] = ['starting', 'active']
 
 /** The inside of a session: its parts, and the one path on which every call that may wait goes through them. */
 export class SessionCore {
@@ -68,6 +74,14 @@ export class SessionCore {
     return { session: this, level: this.stack.follow(context), via: 'session' }
   }
 
+  /** Where a call on the session itself goes if the running code makes it. Outside any callback it starts at `home`. */
+  here(home = this.stack.base): Target {
+    const target = this.target(ambientLevel(this) ?? home)
+    // A hook is outside any transaction, also if the next one had been called for when it came due.
+    const hold = target.level.depth > 0 ? holdOfHook(this.source) : undefined
+    return hold?.next === target.level.root ? { session: this, level: this.stack.base, via: 'handle' } : target
+  }
+
   /** Gives a call its place in the order. It must be done when the call is made, before any await. */
   ticket(tie: Tie, operation: Operation, details?: TicketDetails): Ticket {
     if (details?.writes && tie.level.depth > 0) noteWrite(tie.level)
@@ -95,7 +109,7 @@ export class SessionCore {
       return isThenable(result) ? await result : result
     } catch (error) {
       failure = error
-      const heard = this.deliver(ticket, error)
+      const heard = this.#deliver(ticket, error)
       if (heard) await heard
       throw withCallerStack(error)
     } finally {
@@ -103,8 +117,7 @@ export class SessionCore {
       if (ends) ticket.level.forgetEnd(ticket)
       if (ends && failure) this.levels.endFailed(ticket, coded(failure))
       const hooks = this.#leave(ticket)
-      // After a retaining end a hook may need what the next transaction holds, so that end does not wait for it.
-      if (hooks && !this.connection.inTransaction) await hooks
+      if (hooks) await hooks
     }
   }
 
@@ -115,27 +128,16 @@ export class SessionCore {
 
   /** Fails a call that was refused before it could be queued, with the consequences that any failure has. */
   async refuse(ticket: Ticket, error: unknown): Promise<never> {
-    await this.deliver(ticket, error)
+    await this.#deliver(ticket, error)
     this.#leave(ticket)
     throw error
   }
 
-  /**
-   * Must be awaited before a caller is told that its call failed. A transaction goes on after a failure only if the
-   * application could choose that, so a commit that is called before the application has heard must fail. The queue
-   * waits meanwhile, since an embedded engine could otherwise commit before any promise had settled.
-   */
-  deliver(ticket: Ticket, error: unknown): Promise<void> | undefined {
-    const { operation, level, inner } = ticket
-    if (operation !== 'statement' && operation !== 'begin') return undefined
-    if (!inner && (level.depth === 0 || !level.usable)) return undefined
-    this.#failCommitBehind(ticket, error)
-    this.calls.queue.pause()
-    return microtasksDone().then(() => {
-      this.#failCommitBehind(ticket, error)
-      if (inner) this.levels.beginFailed(ticket, inner, coded(error))
-      this.calls.queue.resume()
-    })
+  /** The abort of an inner callback's level is a failure of the call that began it. It must be awaited. */
+  deliverAbort({ owner, parent, order }: Level, thrown?: unknown): Promise<void> | undefined {
+    if (owner !== 'callback' || !parent?.parent) return undefined
+    const cause = thrown ?? new ProvisoError('TRANSACTION_ABORTED', 'A nested transaction was aborted')
+    return this.#deliver({ level: parent, order, operation: 'begin', writes: true, inner: undefined }, cause)
   }
 
   /** Throws unless the running call may send a statement for `level` now. */
@@ -166,33 +168,61 @@ export class SessionCore {
 
   releaseHooks(): Promise<void> | undefined {
     this.#holdsHooks = false
-    return this.#runDueHooks()
+    return this.#takeDueHooks()?.()
   }
 
-  #failCommitBehind({ level, order }: Ticket, cause: unknown): void {
-    // A stream that its transaction's end has closed has not failed in any way that matters to that end.
-    if (cause instanceof ProvisoError && cause.code === 'TRANSACTION_CLOSED') return
+  /**
+   * Must be awaited before a caller is told that its call failed. A transaction goes on after a failure only if the
+   * application could choose that, so a commit that is called before the application has heard must fail. The queue
+   * waits meanwhile, since an embedded engine could otherwise commit before any promise had settled.
+   */
+  #deliver(ticket: Failed, error: unknown): Promise<void> | undefined {
+    const { operation, level, order, inner } = ticket
+    if (operation !== 'statement' && operation !== 'begin') return undefined
+    if (!inner && (level.depth === 0 || !CHOOSING.includes(level.stateFor(order)))) return undefined
+    this.#failCommitBehind(ticket, error)
+    this.calls.queue.pause()
+    return microtasksDone().then(() => {
+      this.#failCommitBehind(ticket, error)
+      if (inner) this.levels.beginFailed(ticket, inner, coded(error))
+      this.calls.queue.resume()
+    })
+  }
+
+  #failCommitBehind({ level, order, writes }: Failed, cause: unknown): void {
+    // A read that its transaction's end has cut short has not failed in any way that matters to that end.
+    if (!writes && cause instanceof ProvisoError && cause.code === 'TRANSACTION_CLOSED') return
     const committer = this.stack.committerOf(level, order)
     if (!committer) return
     const message = `A call failed when the commit had been asked for, so nobody chose to go on: ${messageOf(cause)}`
     this.levels.fail(new ProvisoError('TRANSACTION_ABORTED', message, { cause }), committer)
   }
 
+  /** Returns the hooks' promise if the call is to wait for them. */
   #leave(ticket: Ticket): Promise<void> | undefined {
-    let hooks: Promise<void> | undefined
+    let runDue: (() => Promise<void> | undefined) | undefined
     if (this.calls.queue.running === ticket) {
-      hooks = this.#runDueHooks()
+      runDue = this.#takeDueHooks()
       this.#deadline = undefined
       this.levels.touchClocks()
       void this.release()
     }
     this.calls.leave(ticket)
     this.source.shutdown.closeIfIdle(this)
-    return hooks
+    return runDue?.()
   }
 
-  #runDueHooks(): Promise<void> | undefined {
+  #takeDueHooks(): (() => Promise<void> | undefined) | undefined {
     const hooks = this.#holdsHooks ? undefined : this.stack.takeDueHooks()
-    return hooks && runHooks(hooks, this.source, this.source.shutdown.hold(this), this.events)
+    if (!hooks) return undefined
+    const { level } = this.target()
+    const next = level.depth > 0 && !level.root.outcome ? level.root : undefined
+    const hold = this.source.shutdown.hold(this, next)
+    // A hook may need what the session's next transaction holds, so an end that has one behind it does not wait.
+    const waits = !next && !this.connection.inTransaction
+    return () => {
+      const running = runHooks(hooks, this.source, hold, this.events)
+      return waits ? running : undefined
+    }
   }
 }

@@ -25,7 +25,12 @@ export function planLevel(session: SessionCore, parent: Level, owner: Owner, opt
     return new Level(parent, owner, options, { settings, isolation })
   }
   const savepoint = capabilities.savepoints && (options?.nesting ?? session.settings.nesting) !== 'join'
-  return new Level(parent, owner, options, { settings, isolation: parent.isolation, savepoint })
+  return new Level(parent, owner, options, {
+    settings,
+    isolation: parent.isolation,
+    savepoint,
+    order: session.calls.queue.running?.order,
+  })
 }
 
 export function assertMayStart(session: SessionCore, level: Level): void {

@@ -56,8 +56,7 @@ async function* read(
 
 /** A reader that has since gone into an inner level would wait for that level, which waits for the reader. */
 function assertReaderCanWait(session: SessionCore, { level, via }: Ticket): void {
-  const context = ambientLevel(session)
-  const here = via === 'session' ? session.target(context).level : context
+  const here = via === 'session' ? session.here().level : ambientLevel(session)
   if (!here || here === level || here.closed || !here.isWithin(level)) return
   const message = 'The stream was made outside the transaction in which it is first read. Make it where it is read'
   throw new ProvisoError('SESSION_BUSY', message)

@@ -13,6 +13,8 @@ export interface Tie {
   readonly level: Level
   /** How the level was found: it is a handle's own, the session's innermost, or that of the surrounding callback. */
   readonly via: 'handle' | 'session' | 'ambient'
+  /** For an ambient call that has to wait for a level that was begun by hand: the mark of the code that made it. */
+  readonly flow?: object | undefined
 }
 
 /** One call on a session. */

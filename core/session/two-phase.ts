@@ -1,4 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises'
+import { scheduler } from 'node:timers/promises'
 import { lackOfTwoPhase } from '../../capabilities/requests.js'
 import type { Awaitable, Connection } from '../contract/connection.js'
 import { Deadline } from '../deadline.js'
@@ -94,7 +94,7 @@ export async function finishPrepared(session: SessionCore, xid: string, decision
       const { code } = coded(error)
       if (attempt === PAUSES.length || (code !== 'LOCK_TIMEOUT' && code !== 'CONNECTION_LOST')) throw error
     }
-    await sleep(PAUSES[attempt])
+    await scheduler.wait(PAUSES[attempt] as number)
   }
 }
 

@@ -126,9 +126,9 @@ export function syntax({ mariadb, version, backslashEscapes, ansiQuotes }: Synta
     block: pattern(`^(?:BEGIN NOT ATOMIC|${COMPOUND}) `),
 
     settings: {
-      made: /^(?:USE |SET (?!(?:GLOBAL|PERSIST|PERSIST_ONLY|PASSWORD|STATEMENT|DEFAULT ROLE|@@GLOBAL) (?!.* , ))(?!STATEMENT ))/,
+      made: /^(?:USE |SET (?!(?:GLOBAL|PERSIST|PERSIST_ONLY|PASSWORD|STATEMENT|DEFAULT ROLE|@@GLOBAL) (?!.* , ))(?!STATEMENT )|CALL .* @)| INTO @| : ?= /,
       repeatable:
-        /^(?!.* (?:(?:@@)?(?:GLOBAL|PERSIST\w*)|(?<!CONCAT |REPLACE )\(|@@(?:LAST_INSERT_ID|IDENTITY|TIMESTAMP)|CURRENT_\w+|LOCALTIME\w*|UTC_\w+|VALUE FOR) )/,
+        /^(?=USE |SET )(?!.* (?:(?:@@)?(?:GLOBAL|PERSIST\w*|(?:LAST_)?INSERT_ID|IDENTITY|GTID_NEXT|RAND_SEED\d)|(?<!CONCAT |REPLACE )\(|@@TIMESTAMP|CURRENT_\w+|LOCALTIME\w*|UTC_\w+|VALUE FOR) )/,
     },
     rules: RULES,
     marks: MARKS,

@@ -45,7 +45,7 @@ export const syntax: Syntax = {
   filler: /^(?:# \S+ \S+ |DECLARE(?= ).*? (?=BEGIN |$)|< < \S+ > > |EXCEPTION |[^ ;]+ (?::=|=|\.|\[) [^;]*)/,
 
   settings: {
-    made: /^(?:SET|RESET|DISCARD ALL) | "?SET_CONFIG \( /,
+    made: /^(?:SET|RESET|DISCARD ALL) | "?SET_CONFIG \( (?!(?:[^()]|\([^()]*\))*, TRUE \))/,
     repeatable: /^(?:SET |RESET |DISCARD |SELECT (?!.* (?:FROM|SELECT|CURRENT_\w+|LOCALTIME\w*|(?<!SET_CONFIG )\() ))/,
   },
   rules: [

@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn } from 'node:timers/promises'
+import { scheduler } from 'node:timers/promises'
 import type Driver from 'better-sqlite3'
 import {
   type Awaitable,
@@ -114,7 +114,7 @@ export class SqliteConnection implements Connection {
       // Only the first step can meet a lock, so only it is ever tried again.
       for (let batch = await this.#patiently(next, lockWait); !batch.done; batch = await this.#patiently(next, 0)) {
         yield batch.value
-        await nextTurn()
+        await scheduler.yield()
       }
     } finally {
       this.#closeCursor()

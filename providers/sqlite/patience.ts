@@ -1,4 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises'
+import { scheduler } from 'node:timers/promises'
 import type { Awaitable, ProvisoError } from 'proviso/provider'
 import { translate } from './errors.js'
 
@@ -27,7 +27,7 @@ export class Patience {
   async #retry<T>(attempt: () => T, due: number): Promise<T> {
     this.#stopped = undefined as ProvisoError | undefined
     for (let pause = 1; ; pause = Math.min(pause * 2, MAX_PAUSE)) {
-      await sleep(1 + Math.random() * pause)
+      await scheduler.wait(1 + Math.random() * pause)
       if (this.#stopped) throw this.#stopped
       try {
         return attempt()

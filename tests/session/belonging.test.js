@@ -176,7 +176,7 @@ shared('the code that awaited a begin is inside that level until it ends', async
 })
 
 shared(
-  'a level that waits for a call that waits for it takes that call in, and can no longer be undone alone',
+  'a level that waits for a call that waits for it takes that call in',
   async (t, { db, table, committed }) => {
     const a = await table()
     const warnings = record(db, 'warning', 'code')
@@ -189,11 +189,81 @@ shared(
         await inner[end]()
       })
     await work(1, 'commit')
-    await rejects(t, work(2, 'abort'), 'TRANSACTION_ABORTED')
+    await work(2, 'abort')
     t.deepEqual(await committed(a), [1, 11])
     t.deepEqual(warnings, ['LEVEL_SHARED', 'LEVEL_SHARED'])
   },
   { on: ['sqlite'] },
+)
+
+shared(
+  "a level that has taken in other code's write can no longer be undone alone",
+  async (t, { db, table, committed }) => {
+    const a = await table()
+    const [opened, written] = [gate(), gate()]
+    const owner = async (tx) => {
+      const inner = await tx.begin()
+      opened.open()
+      await written
+      await inner.abort()
+    }
+    const other = () => opened.then(() => insert(db, a, 1)).then(written.open)
+    const work = db.transaction((tx) => Promise.all([other(), owner(tx)]))
+    await rejects(t, work, 'TRANSACTION_ABORTED')
+    t.deepEqual(await committed(a), [])
+  },
+  { on: ['sqlite'] },
+)
+
+shared('run puts a job in its own level, whichever level started the queue', async (t, { db, table, committed }) => {
+  const a = await table()
+  await db.transaction(async (tx) => {
+    let job
+    const optional = async () => {
+      job = tx.run(() => insert(db, a, 2))
+      await insert(db, a, 1)
+      throw new Error('optional')
+    }
+    await t.throwsAsync(tx.transaction(optional), { message: 'optional' })
+    await job
+  })
+  t.deepEqual(await committed(a), [2])
+})
+
+shared("a hook's write is not part of the session's next transaction", async (t, { db, table, committed }) => {
+  const a = await table()
+  const session = await db.session()
+  const tx = await session.begin()
+  const written = new Promise((resolve) => tx.afterCommit(() => resolve(insert(session, a, 1))))
+  const [, next] = await Promise.all([tx.commit(), session.begin()])
+  await next.abort()
+  await written
+  t.deepEqual(await committed(a), [1])
+})
+
+shared('a hook can open a session while the data source is closing', async (t, { openAnother, table, committed }) => {
+  const a = await table()
+  const db = await openAnother()
+  const closing = gate()
+  const work = db.transaction((tx) => {
+    tx.afterCommit(async () => insert(await db.session(), a, 1))
+    return closing
+  })
+  const closed = db.close()
+  closing.open()
+  await Promise.all([work, closed])
+  t.deepEqual(await committed(a), [1])
+})
+
+shared(
+  'a stream that writes, and that the end cuts short, fails the commit',
+  async (t, { db, table, committed }) => {
+    const a = await table()
+    const work = (tx) => tx.stream(`insert into ${a} values (1, 0), (2, 0) returning id`)[Symbol.asyncIterator]().next()
+    await rejects(t, db.transaction(work), 'TRANSACTION_ABORTED')
+    t.deepEqual(await committed(a), [])
+  },
+  { on: ['sqlite', 'postgres'] },
 )
 
 const UNHEARD = {

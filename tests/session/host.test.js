@@ -1,4 +1,7 @@
 // Hosts that are not plain Node: replaced promises and timers, lazy thenables, and a process that was frozen.
+import { execFile } from 'node:child_process'
+import { promisify } from 'node:util'
+import test from 'ava'
 import { killConnection, record, rejects, shared } from '../support/fixture.js'
 
 const insert = (runner, table, id) => runner.execute(`insert into ${table} values (?, 0)`, [id])
@@ -102,3 +105,27 @@ shared(
   },
   { on: ['mysql', 'postgres'] },
 )
+
+/** What a program prints. It has a process to itself, in which `open` is imported after `setUp` has run. */
+async function printed(program, { setUp = '', flags = [] }) {
+  const text = `${setUp}; const { open } = await import('proviso'); const db = await open('sqlite::memory:'); ${program}`
+  const { stdout } = await promisify(execFile)(process.execPath, [...flags, '--input-type=module', '-e', text])
+  return stdout.trim()
+}
+
+test('sqlite: a failure is reported though the timers were faked before the import', async (t) => {
+  const setUp = `import timers from 'node:timers'
+    for (const name of ['setTimeout', 'setImmediate']) globalThis[name] = timers[name] = () => ({ unref() {}, ref() {} })`
+  const program = `await db.transaction((tx) => tx.execute('select * from missing')).catch(() => console.log('rejected'))`
+  t.is(await printed(program, { setUp }), 'rejected')
+})
+
+test('sqlite: jobs that each start the next from a hook keep nothing of those before', async (t) => {
+  const program = `const heap = () => (gc(), process.memoryUsage().heapUsed)
+    const next = (left, before) => {
+      if (left === 0) return console.log(heap() - before)
+      db.transaction((tx) => tx.afterCommit(() => void setImmediate(next, left - 1, before)))
+    }
+    next(10_000, heap())`
+  t.true(Number.parseInt(await printed(program, { flags: ['--expose-gc'] }), 10) < 3e6)
+})

@@ -169,3 +169,28 @@ test('a warning that nobody listens to goes to the process, once for each code',
   const { stdout } = await promisify(execFile)(process.execPath, ['--input-type=module', '-e', script])
   t.is(stdout, 'ProvisoWarning SETTING_DROPPED\nProvisoWarning HOOK_FAILED\n')
 })
+
+shared(
+  'a variable that a query has assigned is not given its earlier value again',
+  async (t, fixture) => {
+    for (const assign of ['select 2 into @n', 'select @n := 2']) {
+      const session = await fixture.db.session()
+      await session.execute('set @n = 1')
+      await session.execute(assign)
+      await killConnection(session, fixture)
+      await rejects(t, session.query('select @n as n'), 'CONNECTION_LOST')
+    }
+  },
+  { on: ['mysql'] },
+)
+
+shared(
+  'a computed setting that ended with its transaction is no obstacle',
+  async (t, fixture) => {
+    const session = await fixture.db.session()
+    await session.transaction((tx) => tx.execute("select set_config('app.at', now()::text, true)"))
+    await killConnection(session, fixture)
+    t.is((await session.query('select 1 as one')).rows.length, 1)
+  },
+  { on: ['postgres'] },
+)
