@@ -77,10 +77,12 @@ export class Feed {
 
   #valuesOf(row: Record<string, unknown>, names: readonly string[]): unknown[] {
     try {
-      return names.map((name) => {
-        const value = row[name]
-        return isScalar(value) ? value : snapshot(value, `The value for ${name}`, this.#typedArrays)
-      })
+      const values = new Array<unknown>(names.length)
+      for (let i = 0; i < names.length; i++) {
+        const value = row[names[i] as string]
+        values[i] = isScalar(value) ? value : snapshot(value, `The value for ${names[i]}`, this.#typedArrays)
+      }
+      return values
     } catch (error) {
       throw this.#refusal(error)
     }

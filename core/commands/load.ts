@@ -45,9 +45,12 @@ export function load(
 async function send(running: Call, deadline: Deadline, name: TableName, rows: Rows): Promise<{ rowsAffected: number }> {
   const { dialect, session } = running
   const table = await describeTable(running, name)
-  const feed = runFeeding(session, () => new Feed(rows, dialect.typedParameters))
+  // The source cannot reach a session that was made for this call, and an async context would slow each of its rows.
+  const reachable = session.kind === 'session' || session.stack.visibleTop.depth > 0
+  const feeding = <T>(step: () => T) => (reachable ? runFeeding(session, step) : step())
+  const feed = feeding(() => new Feed(rows, dialect.typedParameters))
   const prepareNext = async () => {
-    const lot = await runFeeding(session, () => feed.next())
+    const lot = await feeding(() => feed.next())
     return lot && shipmentsOf(lot, columnsOf(running, table, lot), table, dialect)
   }
   let rowsAffected = 0

@@ -1,15 +1,12 @@
 // One lot of a bulk load, as a COPY in text format. Each value is the very text that its parameter would be.
 import { ProvisoError, type Result, type Statement, type Table, type TableColumn } from 'proviso/provider'
 import type { PostgresColumn } from './columns.js'
+import { CopyText } from './copy-text.js'
 import { quote } from './names.js'
 import { isBytes, typedText } from './parameters.js'
 import type { Wire } from './protocol/wire.js'
 import type { Runner } from './runner.js'
 import type { Type } from './types.js'
-
-const SPECIAL = /[\\\t\n\r]/
-const EACH_SPECIAL = new RegExp(SPECIAL, 'g')
-const ESCAPES: Record<string, string> = { '\\': '\\\\', '\t': '\\t', '\n': '\\n', '\r': '\\r' }
 
 /** The line of a failure's context that names the row. The words between are in the server's language. */
 const LINE = /^COPY .*?, \p{L}+ (\d+)(?:[,:]|$)/mu
@@ -25,36 +22,30 @@ export function copyOf(
 ): Statement | undefined {
   const types = columns.map((column) => (column as PostgresColumn).copiedAs)
   if (!types.every((type) => type !== undefined)) return undefined
-  let data = ''
+  const data = new CopyText()
   let done = 0
   try {
     for (const row of rows) {
-      for (let i = 0; i < types.length; i++) {
-        const field = fieldOf(row[i], types[i] as Type)
-        if (field === undefined) return undefined
-        data += i === 0 ? field : `\t${field}`
-      }
-      data += '\n'
+      for (let i = 0; i < types.length; i++) if (!write(data, row[i], types[i] as Type)) return undefined
+      data.endRow()
       done++
     }
   } catch (error) {
     throw error instanceof ProvisoError ? withRow(error, done + 1) : error
   }
   const text = `copy ${table.name} (${columns.map(({ name }) => quote(name)).join(', ')}) from stdin`
-  return { text, values: [], effect: 'write', bulk: Buffer.from(data) }
+  return { text, values: [], effect: 'write', bulk: data.bytes }
 }
 
-function fieldOf(value: unknown, type: Type): string | undefined {
-  if (typeof value === 'string') return escaped(value)
-  if (value === null) return '\\N'
-  if (typeof value === 'number' && value !== 0) return `${value}`
-  if (!isBytes(value)) return escaped(typedText(value, type))
+/** Writes a value, and says whether it could. */
+function write(data: CopyText, value: unknown, type: Type): boolean {
+  if (typeof value === 'string' || value === null) data.field(value)
+  else if (typeof value === 'number' && value > 0 && value === (value | 0)) data.digits(value)
+  else if (!isBytes(value)) data.field(typedText(value, type))
+  else if (type.kind === 'binary') data.field(`\\x${Buffer.from(value).toString('hex')}`)
   // Bytes are bound as bytea, which another type takes by a cast of its own or not at all.
-  return type.kind === 'binary' ? `\\\\x${Buffer.from(value).toString('hex')}` : undefined
-}
-
-function escaped(text: string): string {
-  return SPECIAL.test(text) ? text.replace(EACH_SPECIAL, (special) => ESCAPES[special] as string) : text
+  else return false
+  return true
 }
 
 /** Sends the statement and its data in one write, so that the server is at work while the next lot is made. */

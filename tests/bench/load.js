@@ -77,7 +77,9 @@ async function compare(engine, url, file) {
     if (serverSetUp) await bare.query(serverSetUp)
     for (let round = 0; round < Number(options.rounds); round++) {
       theirs.push(await onNewTable(() => timed(() => run(client, args(new URL(url), file)))))
-      const child = await onNewTable(() => run(process.execPath, [process.argv[1], '--rows', options.rows, '--into', url]))
+      const child = await onNewTable(() =>
+        run(process.execPath, [process.argv[1], '--rows', options.rows, '--into', url]),
+      )
       ours.push(JSON.parse(child.stdout))
     }
   } finally {

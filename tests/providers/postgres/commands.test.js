@@ -63,7 +63,8 @@ async function copied(db, table, rows) {
 
 test('a load stores by COPY what inserts store', async (t, { db, table, bare }) => {
   const values = {
-    text: ['\\N', '\\.', 'a\tb\r\nc\\', '', '🦀', 1.5, true, new Date(0), { a: '\\\n' }, ['x'], -0],
+    text: ['\\N', '\\.', 'a\tb\r\nc\\', '', '🦀', 'é\t'.repeat(999), 1.5, true, new Date(0), { a: '\\\n' }, ['x'], -0],
+    int8: [1, 9, 10, 2 ** 31 - 1, 2 ** 31, 2 ** 32 + 1, 0, -1],
     float8: [-0, 5e-324, Infinity, 'NaN', 1e21],
     'numeric(30, 2)': [1.005, 2n ** 70n, 1e21, -0],
     bytea: [Buffer.from([0, 9, 92, 255]), Buffer.alloc(0), 'a\\\\b'],
