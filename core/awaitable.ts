@@ -7,6 +7,12 @@ export function isThenable<T>(value: Awaitable<T>): value is Promise<T> {
   return typeof (value as Promise<T> | undefined)?.then === 'function'
 }
 
+/** Whether the global `Promise` runs `then` callbacks from a queue of its own, which loses Node's async context. */
+export function promisesAreForeign(): boolean {
+  const Native = (async () => {})().constructor
+  return Promise !== Native && !(Promise.prototype instanceof Native)
+}
+
 /** Like `value.then(next)`, and at once if `value` is no promise. */
 export function andThen<T, U>(value: Awaitable<T>, next: (value: T) => Awaitable<U>): Awaitable<U> {
   return isThenable(value) ? value.then(next) : next(value)

@@ -40,6 +40,7 @@ export interface WarningEvent {
     | 'SETTINGS_LOST'
     | 'SETTING_DROPPED'
     | 'LEVEL_SHARED'
+    | 'FOREIGN_PROMISE'
     | 'ROW_ASSIGNED'
     | 'LISTENER_FAILED'
     | 'LISTEN_INTERRUPTED'

@@ -1,4 +1,5 @@
 import { declarationFaults, frozenCopy } from '../capabilities/validation.js'
+import { promisesAreForeign } from './awaitable.js'
 import type { ConnectionSettings, Provider } from './contract/provider.js'
 import { coded, invalid } from './errors.js'
 import { DataSource } from './handles/data-source.js'
@@ -9,6 +10,7 @@ import type { Link } from './pool/link.js'
 import { Links } from './pool/links.js'
 import { Pool } from './pool/pool.js'
 import { Scheduler } from './pool/scheduler.js'
+import { Announcer } from './session/announcer.js'
 import { Source } from './source.js'
 
 const POOL_DEFAULTS = {
@@ -21,6 +23,10 @@ const POOL_DEFAULTS = {
   maxAge: 1_800_000,
   maxWaiting: 1_000_000,
 }
+
+const FOREIGN =
+  'The global Promise has been replaced, so a call on the data source in a then() callback may miss its transaction. ' +
+  "Use await or the transaction's handle"
 
 /** Connects once, holds the provider to what it then declares, and puts a data source together. */
 export async function openDataSource(
@@ -61,6 +67,7 @@ export async function openDataSource(
       },
     )
     source.accept(defaults, DEFAULTS, 'defaults')
+    if (options.ambient !== false && promisesAreForeign()) new Announcer(source).warn('FOREIGN_PROMISE', FOREIGN)
     const { host, port, database } = settings
     return new DataSource(source, Object.freeze({ host, port, database }))
   } catch (error) {

@@ -129,3 +129,10 @@ test('sqlite: jobs that each start the next from a hook keep nothing of those be
     next(10_000, heap())`
   t.true(Number.parseInt(await printed(program, { flags: ['--expose-gc'] }), 10) < 3e6)
 })
+
+test('sqlite: open warns of a global Promise that is not a native one', async (t) => {
+  const listen = "process.on('warning', ({ code }) => console.log(code))"
+  const replace = 'globalThis.Promise = Promise.bind(); Object.setPrototypeOf(Promise, (async () => {})().constructor)'
+  t.is(await printed('', { setUp: listen }), '')
+  t.is(await printed('', { setUp: `${listen}; ${replace}` }), 'FOREIGN_PROMISE')
+})
