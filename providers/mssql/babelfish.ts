@@ -25,13 +25,25 @@ export const endingOf = (id: unknown) =>
 /** It has no escape for a bracket within brackets. */
 const quote = (name: string) => (name.includes(']') ? `"${name.replaceAll('"', '""')}"` : dialect.quote(name))
 
-/** Its `varchar` holds any character, but sends those outside the code page as question marks. */
-const inUnicode = (column: TableColumn): TableColumn =>
-  /^((var)?char|text)$/.test(column.type) ? { ...column, exact: (name) => `cast(${name} as nvarchar(max))` } : column
+/**
+ * It stores more than it sends: milliseconds in a `datetime`, and in a `varchar` characters outside the code page. A
+ * `char` turns those into question marks, which the cast in a list of rows would not foresee.
+ */
+function adapted(column: TableColumn): TableColumn {
+  const { type } = column
+  if (type === 'datetime') return { ...column, exact: (name) => `cast(${name} as datetime2(3))` }
+  if (!/^((var)?char|text|sysname)$/.test(type)) return column
+  const isAltered = (value: unknown) => type === 'char' && typeof value === 'string' && /[^ -ÿ]/.test(value)
+  return {
+    ...column,
+    exact: (name) => `cast(${name} as nvarchar(max))`,
+    shares: (value, use) => column.shares?.(value, use) !== false && !(use === 'insert' && isAltered(value)),
+  }
+}
 
 const describe: Tables['describe'] = async (name, run) => {
   const table = await tables.describe(name, run)
-  return table && { ...table, columns: table.columns.map(inUnicode) }
+  return table && { ...table, columns: table.columns.map(adapted) }
 }
 
 export async function describeBabelfish(ask: Ask, declared: Capabilities): Promise<Description> {

@@ -8,9 +8,11 @@ type Values = InsertRequest['rows'][number]
 type Bind = (column: TableColumn, value: unknown) => string
 
 export async function insert(request: InsertRequest): Promise<Row[]> {
-  const { key, columns, rows, run } = request
+  const { table, key, columns, rows, plain, run } = request
   const places = key.map((column) => columns.indexOf(column))
-  if (rows.some((row) => places.some((place) => row[place] === undefined))) return insertForKeys(request)
+  const generated = rows.some((row) => places.some((place) => row[place] === undefined))
+  // A plain statement may store a key as a value that a cast of the given one would not find.
+  if (generated || (plain && !table.triggers)) return insertForKeys(request)
   const { text, values } = request.statement(rows)
   const { rowsAffected } = await run(text, values)
   const keyOf = (row: Values) => Object.fromEntries(key.map(({ name }, i) => [name, row[places[i] as number]]))

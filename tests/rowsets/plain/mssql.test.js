@@ -163,5 +163,9 @@ const { bare } = connections
 const inHex = (row) => (Buffer.isBuffer(row.v) ? { ...row, v: row.v.toString('hex') } : row)
 connections.bare = { query: async (text) => (await bare.query(text)).map(inHex) }
 test.after.always(() => connections.close?.())
-testTypes(connections, { types, bytes: asText })
+testTypes(connections, {
+  types,
+  bytes: asText,
+  keys: /^(bigint|real|decimal|money|n?char|n?varchar\(3|binary|date|smalldate|time|uniq)/,
+})
 testTables(connections, { tables })
