@@ -1,6 +1,6 @@
 // A column of the catalog, and how its values are bound and compared.
 import type { Row, TableColumn } from 'proviso/provider'
-import { AMONG } from './comparing.js'
+import { amongFor } from './comparing.js'
 
 export interface SqlServerColumn extends TableColumn {
   /** The type that holds any of its values. Text has no length, as a cast would cut what is too long. */
@@ -103,7 +103,7 @@ export function columnOf(row: Row): SqlServerColumn {
         ? (value) => `cast(${value} collate ${collation} as varchar(8000))`
         : undefined,
     shares: (value, use) => use === 'match' || value === null || isAlike(value),
-    among: AMONG[type],
+    among: amongFor(type, Number(row.precision), Number(row.scale)),
     same: (column, value) => `(${equal(column, value)} or ${column} is null and ${value} is null)`,
   }
 }

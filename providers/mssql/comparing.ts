@@ -38,7 +38,33 @@ const amongImages = listed(
   (column) => `cast(${column} as varbinary(max))`,
 )
 
-export const AMONG: Readonly<Record<string, Among>> = {
+const NUMERAL = /^[-+]?(?=\.?\d)0*(\d*)(?:\.(\d*))?$/
+
+/**
+ * For an exact number with so many digits before and after the point. As a float, a value would equal its neighbours,
+ * and as text it would be rounded to fit. One with too many digits equals nothing.
+ */
+const amongExact =
+  (type: string, whole: number, fraction: number): Among =>
+  (column, values, bind) => {
+    const exact: string[] = []
+    const tests: string[] = []
+    for (const value of values) {
+      const numeral = typeof value === 'object' ? '' : String(Number.isInteger(value) ? BigInt(value as number) : value)
+      const [matched, before = '', after = ''] = (numeral.length <= 100 && NUMERAL.exec(numeral)) || []
+      if (matched === undefined) tests.push(`${column} = ${bind(value)}`)
+      else if (before.length <= whole && !/[1-9]/.test(after.slice(fraction))) {
+        exact.push(`cast(${bind(fraction === 0 ? numeral.replace(/\..*/, '') : numeral)} as ${type})`)
+      }
+    }
+    if (exact.length > 0) tests.push(`${column} in (${exact.join(', ')})`)
+    return tests.join(' or ') || '1 = 0'
+  }
+
+const BY_TYPE: Readonly<Record<string, Among>> = {
+  bigint: amongExact('bigint', 19, 0),
+  money: amongExact('decimal(19, 4)', 15, 4),
+  smallmoney: amongExact('decimal(10, 4)', 6, 4),
   char: amongVarchar,
   varchar: amongVarchar,
   nchar: listed(asText),
@@ -50,4 +76,9 @@ export const AMONG: Readonly<Record<string, Among>> = {
   image: amongImages,
   datetime: listed(asDatetime),
   real: listed(asReal),
+}
+
+export function amongFor(type: string, precision: number, scale: number): Among | undefined {
+  const isDecimal = type === 'decimal' || type === 'numeric'
+  return isDecimal ? amongExact(`decimal(${precision}, ${scale})`, precision - scale, scale) : BY_TYPE[type]
 }
