@@ -9,8 +9,8 @@ import { conditionOf, type Typing, type Where, whereOf } from '../rowsets/condit
 import { limitsOf, parcelsOf, plainInserts } from '../rowsets/parcels.js'
 import { insertOf } from '../rowsets/spelling.js'
 import type { Command } from '../sql/compiler.js'
+import { copyOfOperand } from '../sql/copy.js'
 import { Fragment, join, sql } from '../sql/fragment.js'
-import { snapshot } from '../sql/parameters.js'
 import { type BatchCatalog, columnNamed } from './catalog.js'
 
 /** One command of a batch. A table is named as for a rowset, and a condition may not be empty. */
@@ -56,7 +56,7 @@ export function prepare(command: unknown, dialect: Dialect, compile: Compile): P
     )
   }
   const taken = (value: unknown, column: string) =>
-    value instanceof Fragment ? value : snapshot(value, `The value for ${column}`, dialect.typedParameters)
+    copyOfOperand(value, `The value for ${column}`, dialect.typedParameters)
   const rows = given.map((row) => columns.map((column) => taken(row[column], column)))
   const writes = { table, columns }
   if (verb === 'insert') return { ...inserting(name, columns, rows, compile), writes }

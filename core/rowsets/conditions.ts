@@ -2,8 +2,8 @@ import type { Dialect } from '../contract/dialect.js'
 import type { TableColumn } from '../contract/tables.js'
 import { invalid } from '../errors.js'
 import { isRecord } from '../options/validation.js'
+import { copyOfFragment, copyOfOperand } from '../sql/copy.js'
 import { Fragment, join, sql } from '../sql/fragment.js'
-import { snapshot } from '../sql/parameters.js'
 import { spell } from './spelling.js'
 
 /** Columns and what they must equal, where null matches null and an array any of its items; or a fragment. */
@@ -20,12 +20,12 @@ export interface Typing {
 
 /** Checks a condition, and keeps it as it is now, whatever the caller goes on to do with its objects. */
 export function whereOf(where: unknown): Where {
-  if (where instanceof Fragment) return where
+  if (where instanceof Fragment) return copyOfFragment(where, 'A value in the condition')
   if (!isRecord(where)) throw invalid('where must be an object of columns and values, or a fragment of the sql tag')
   const entries = Object.entries(where).map(([name, value]) => {
     const label = `The condition on ${JSON.stringify(name)}`
     if (value === undefined) throw invalid(`${label} is undefined. Use null to match NULL`)
-    const copy = (item: unknown) => (item instanceof Fragment ? item : snapshot(item, label, true))
+    const copy = (item: unknown) => copyOfOperand(item, label, true)
     return [name, Array.isArray(value) ? Array.from(value, copy) : copy(value)]
   })
   return Object.fromEntries(entries)
@@ -46,10 +46,16 @@ export function conditionOf(where: Where, typing?: Typing): Fragment | undefined
   return tests.length > 0 ? join(tests, ' and ') : undefined
 }
 
-function isBlank({ strings, values }: Fragment): boolean {
-  return (
-    strings.every((text) => text.trim() === '') && values.every((value) => value instanceof Fragment && isBlank(value))
-  )
+function isBlank(root: Fragment): boolean {
+  const fragments = new Set([root])
+  for (const { strings, values } of fragments) {
+    if (strings.some((text) => text.trim() !== '')) return false
+    for (const value of values) {
+      if (!(value instanceof Fragment)) return false
+      fragments.add(value)
+    }
+  }
+  return true
 }
 
 function among(column: Fragment, values: readonly unknown[]): Fragment {
@@ -64,6 +70,11 @@ function typed(name: string, values: readonly unknown[], typing: Typing): Fragme
   if (!column?.among || values.length === 0 || values.some((value) => value instanceof Fragment)) return undefined
   const test = spell((bind) => column.among?.(typing.dialect.quote(name), values, bind) ?? '')
   return isBlank(test) ? undefined : sql`(${test})`
+}
+
+/** Keeps an order as it is now. */
+export function copyOfOrder(orderBy: OrderBy): OrderBy {
+  return orderBy instanceof Fragment ? copyOfFragment(orderBy, 'A value in orderBy') : [orderBy].flat()
 }
 
 /** `check` throws unless its argument is a column. */

@@ -1,5 +1,6 @@
 import type { Row } from '../contract/statement.js'
 import type { TableColumn } from '../contract/tables.js'
+import { claimsOf, withClaims } from './claims.js'
 import { type Layout, NO_COLUMNS, type Shape, union } from './layout.js'
 
 /**
@@ -66,6 +67,8 @@ export class Draft {
   /** Takes note of the row as it is before the flush writes anything. */
   surveyed(current: Row): void {
     const layout = this.#layout
+    const claimed = claimsOf(this.#row)
+    if (claimed) this.#confirm(claimed, current)
     this.#foreign = layout.table.columns.filter(
       (column) => column.generated !== 'computed' && layout.differ(column, current, this.#row),
     )
@@ -80,6 +83,24 @@ export class Draft {
       this.#row[exact] = current?.[exact]
     }
     this.#unsure = NO_COLUMNS
+  }
+
+  /** Takes the exact values of an attached row. A claim that does not hold stays, for a later edit to conflict on. */
+  #confirm(claimed: Shape, current: Row): void {
+    const layout = this.#layout
+    const attached = this.#row
+    const taken = layout.table.columns.filter(
+      (column) =>
+        !Object.hasOwn(attached, column.name) ||
+        (claimed.includes(column) && !layout.differ(column, current, attached)),
+    )
+    const fields = taken
+      .flatMap((column) => [column.name, layout.exactName(column)])
+      .map((name) => [name, current[name]])
+    this.#row = withClaims(
+      { ...attached, ...Object.fromEntries(fields) },
+      claimed.filter((column) => !taken.includes(column)),
+    )
   }
 }
 

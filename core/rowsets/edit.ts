@@ -2,6 +2,8 @@ import type { Row } from '../contract/statement.js'
 import { invalid } from '../errors.js'
 import { isRecord } from '../options/validation.js'
 import { snapshot } from '../sql/parameters.js'
+import { assertAttached } from './attaching.js'
+import { claimsOf } from './claims.js'
 import { type Edit, type Entry, KeyReference } from './entry.js'
 import { copyOf } from './values.js'
 
@@ -18,7 +20,10 @@ export function contentOf(entry: Entry, kind: Edit['kind'], given: object): Omit
     // What was read can be handed back, even if it could not be bound.
     const handedBack = kind === 'update' && entry.holds(column, value)
     if (value instanceof KeyReference) refers = true
-    else values[name] = handedBack ? copyOf(value) : snapshot(value, name, column.array)
+    else
+      values[name] = handedBack
+        ? copyOf(entry.stored ? entry.stored[name] : value)
+        : snapshot(value, name, column.array)
     if (kind === 'update' ? !handedBack && !layout.isUpdatable(column) : column.generated === 'computed') {
       throw invalid(
         `The column ${JSON.stringify(name)} is generated, and cannot be ${kind === 'update' ? 'updated' : 'given'}`,
@@ -27,5 +32,6 @@ export function contentOf(entry: Entry, kind: Edit['kind'], given: object): Omit
   }
   if (kind !== 'update') return { values, shape: named, set: named, refers }
   const shape = layout.narrowed(named, (column) => layout.isUpdatable(column))
+  if (entry.stored && claimsOf(entry.stored)) assertAttached(entry.stored, layout.checked(shape))
   return { values, shape, set: layout.narrowed(shape, (column) => !entry.holds(column, values[column.name])), refers }
 }

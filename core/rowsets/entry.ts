@@ -1,5 +1,6 @@
 import type { Row } from '../contract/statement.js'
 import type { TableColumn } from '../contract/tables.js'
+import { claimsOf } from './claims.js'
 import { Draft } from './draft.js'
 import { NO_COLUMNS, type Shape, union } from './layout.js'
 import type { Sheet } from './sheet.js'
@@ -101,7 +102,7 @@ export class Entry {
     // A new row has nothing stored, yet a key that it was given can be handed back too.
     if (!stored)
       return !this.sheet.layout.isUpdatable(column) && value !== undefined && isSame(this.row[column.name], value)
-    return isSame(stored[column.name], value) && !this.#written.includes(column)
+    return this.sheet.layout.isAsRead(column, stored, value) && !this.#written.includes(column)
   }
 
   /** Whether it has an edit at or before this place in the order. */
@@ -121,7 +122,7 @@ export class Entry {
     return this.#edits.map((edit) => {
       const changes = (column: TableColumn) =>
         edit.set.includes(column) ||
-        (column !== layout.counter && !isSame(earlier[column.name], edit.values[column.name]))
+        (column !== layout.counter && !layout.isAsRead(column, earlier, edit.values[column.name]))
       return { ...edit, set: layout.narrowed(edit.shape, changes) }
     })
   }
@@ -140,7 +141,7 @@ export class Entry {
     )
     const shape = layout.shapeOf(Object.keys(values))
     const written = edits.reduce((all, { set }) => union(all, set), NO_COLUMNS)
-    const isBack = ({ name }: TableColumn) => stored && isSame(stored[name], values[name])
+    const isBack = (column: TableColumn) => stored && layout.isAsRead(column, stored, values[column.name])
     const set = layout.narrowed(shape, (column) => written.includes(column) && !isBack(column))
     return { ...first, values, shape, set, refers: edits.some((edit) => edit.refers) }
   }
@@ -163,8 +164,13 @@ export class Entry {
     this.#stored = stored
     this.#edits = (edits.length > 0 && (stored || edits[0]?.kind === 'insert') ? edits : NO_EDITS) as Edit[]
     this.#written = NO_COLUMNS
-    if (stored) for (const { name } of table.columns) put(this.row, name, copyOf(stored[name]))
-    else if (this.known) for (const { name } of table.columns) delete this.row[name]
+    if (stored && !claimsOf(stored)) for (const { name } of table.columns) put(this.row, name, copyOf(stored[name]))
+    else if (this.known) {
+      for (const { name } of table.columns) {
+        if (stored && Object.hasOwn(stored, name)) put(this.row, name, copyOf(stored[name]))
+        else delete this.row[name]
+      }
+    }
     // A row that has left keeps its last values, but not a key that the database has taken back.
     else if (wasShown) for (const { name, generated } of key) if (generated) delete this.row[name]
     for (const { set, values } of this.#edits) {

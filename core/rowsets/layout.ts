@@ -1,6 +1,7 @@
 import type { Row } from '../contract/statement.js'
 import type { Table, TableColumn } from '../contract/tables.js'
 import { invalid } from '../errors.js'
+import { agrees, claimsOf, revived } from './claims.js'
 import { copyOf, isSame } from './values.js'
 
 /** What must be unchanged in the database for an update or delete to go through, besides the key. */
@@ -18,8 +19,16 @@ export function union(a: Shape, b: Shape): Shape {
   return b.every((column) => a.includes(column)) ? a : [...new Set([...a, ...b])]
 }
 
+/** What the application has chosen for a rowset. */
+export interface Choices {
+  readonly columns: readonly string[] | undefined
+  readonly key: readonly string[] | undefined
+  readonly concurrency: Concurrency
+}
+
 /** A table as one rowset sees it: its columns, its key and what its writes must check. */
 export class Layout {
+  /** With only the rowset's columns. */
   readonly table: Table
   readonly key: Shape
   /** The version column, if it is Proviso that counts it up. */
@@ -29,21 +38,30 @@ export class Layout {
   /** A row of nulls, with a place for each column and each exact form. */
   readonly blank: Row
   readonly #concurrency: Concurrency
+  /** All of the table's, as a condition or an order may name any. */
   readonly #columns: Map<string, TableColumn>
   readonly #exactNames = new Map<TableColumn, string>()
   readonly #shapes = new Map<string, Shape>()
   #lastNames: readonly string[] = []
   #lastShape: Shape = []
 
-  constructor(table: Table, key: readonly string[] | undefined, concurrency: Concurrency) {
-    this.table = table
+  constructor(whole: Table, { columns, key = whole.key, concurrency }: Choices) {
     this.#concurrency = concurrency
-    this.#columns = new Map(table.columns.map((column) => [column.name, column]))
+    this.#columns = new Map(whole.columns.map((column) => [column.name, column]))
+    this.table = whole
+    if (columns) {
+      const names = [...columns, ...key, ...(typeof concurrency === 'object' ? [concurrency.version] : [])]
+      const chosen = names.map((name) => this.column(name))
+      this.table = { ...whole, columns: whole.columns.filter((column) => chosen.includes(column)) }
+    }
+    const { table } = this
     table.columns.forEach((column, i) => {
       if (column.exact) this.#exactNames.set(column, `proviso_exact_${i}`)
     })
-    this.blank = Object.fromEntries([...this.#columns.keys(), ...this.#exactNames.values()].map((name) => [name, null]))
-    this.key = (key ?? table.key).map((name) => this.column(name))
+    this.blank = Object.fromEntries(
+      [...table.columns.map(({ name }) => name), ...this.#exactNames.values()].map((name) => [name, null]),
+    )
+    this.key = key.map((name) => this.column(name))
     this.volatile = table.columns.filter((column) => column.volatile || column.generated === 'computed')
     this.counter = typeof concurrency === 'object' ? this.#counterFor(this.column(concurrency.version)) : undefined
   }
@@ -70,6 +88,8 @@ export class Layout {
     if (names.length === last.length && names.every((name, i) => name === last[i])) return this.#lastShape
     const named = new Set(names.map((name) => this.column(name)))
     const columns = this.table.columns.filter((column) => named.has(column))
+    const outside = columns.length < named.size && [...named].find((column) => !columns.includes(column))
+    if (outside) throw invalid(`${JSON.stringify(outside.name)} is not among the rowset's columns`)
     const id = JSON.stringify(columns.map(({ name }) => name))
     if (!this.#shapes.has(id)) this.#shapes.set(id, columns)
     this.#lastNames = names
@@ -91,10 +111,18 @@ export class Layout {
     return !column.generated || (column.updatable === true && !this.key.includes(column))
   }
 
-  /** Whether two stored rows differ in a column, to the last bit. */
-  differ(column: TableColumn, a: Row, b: Row): boolean {
-    const name = this.exactName(column)
-    return !isSame(a[name], b[name])
+  /** Whether a row that has just been read differs in a column from a stored one: to the last bit, unless that is a claim. */
+  differ(column: TableColumn, current: Row, stored: Row): boolean {
+    const { name } = column
+    const exact = this.exactName(column)
+    if (claimsOf(stored)?.includes(column)) return !agrees(column, stored[name], current[name], current[exact])
+    return !isSame(current[exact], stored[exact])
+  }
+
+  /** Whether a value is the stored row's own. One for an attached row may have been through JSON or a form too. */
+  isAsRead(column: TableColumn, stored: Row, value: unknown): boolean {
+    const own = stored[column.name]
+    return own !== undefined && isSame(own, claimsOf(stored) ? revived(column, value) : value)
   }
 
   /** The columns, besides the key, that must be unchanged for an edit of `edited` to go through. */
@@ -107,7 +135,8 @@ export class Layout {
 
   /** A stored row without its exact forms. */
   visible(stored: Row): Row {
-    return Object.fromEntries(this.table.columns.map(({ name }) => [name, copyOf(stored[name])]))
+    const names = this.table.columns.map(({ name }) => name).filter((name) => Object.hasOwn(stored, name))
+    return Object.fromEntries(names.map((name) => [name, copyOf(stored[name])]))
   }
 
   #counterFor(version: TableColumn): TableColumn | undefined {

@@ -4,7 +4,7 @@ import type { CallOptions } from '../options/types.js'
 import { CALL, count, isRecord, oneOf, rule } from '../options/validation.js'
 import { Fragment } from '../sql/fragment.js'
 import { describeTable, readingsOf, type TableName } from './catalog.js'
-import { type OrderBy, type Where, whereOf } from './conditions.js'
+import { copyOfOrder, type OrderBy, type Where, whereOf } from './conditions.js'
 import type { RowsetHost } from './host.js'
 import { type Concurrency, Layout } from './layout.js'
 import { fill } from './loading.js'
@@ -13,9 +13,11 @@ import { Sheet } from './sheet.js'
 
 /** Which rows a rowset holds, and how it writes them back. */
 export interface RowsetOptions<R = Row> extends CallOptions {
+  /** The columns to read and write, to which the key and the version are added. The default is all. */
+  readonly columns?: readonly string[] | undefined
   readonly where?: Where<R> | undefined
   readonly orderBy?: OrderBy | undefined
-  /** The most rows to read. 0 makes a rowset that is only for inserting. */
+  /** The most rows to read. 0 makes a rowset that is only for inserting and attaching. */
   readonly limit?: number | undefined
   /** The lock to take on the rows that are read. */
   readonly lock?: LockMode | undefined
@@ -30,6 +32,7 @@ const isNames = (value: unknown) =>
 
 const ROWSET = {
   ...CALL,
+  columns: rule('an array of columns', (value) => Array.isArray(value) && isNames(value)),
   where: rule('an object of columns and values, or a fragment of the sql tag', isRecord),
   orderBy: rule('a column, an array of columns or a fragment', (value) => value instanceof Fragment || isNames(value)),
   limit: count(0),
@@ -50,14 +53,11 @@ export async function openRowset<R extends object>(
 ): Promise<Rowset<R>> {
   readingsOf(name)
   const options = host.accept(given as RowsetOptions | undefined, ROWSET, 'a rowset') ?? {}
-  const { where, key, concurrency = 'changed' } = options
-  const selection = { ...options, where: where && whereOf(where) }
+  const { columns, where, orderBy, key, concurrency = 'changed' } = options
+  const selection = { ...options, where: where && whereOf(where), orderBy: orderBy && copyOfOrder(orderBy) }
+  const choices = { columns: columns && [...columns], key: key === undefined ? undefined : [key].flat(), concurrency }
   return await host.open(options, async (workspace) => {
-    const layout = new Layout(
-      await describeTable(workspace, name),
-      key === undefined ? undefined : [key].flat(),
-      concurrency,
-    )
+    const layout = new Layout(await describeTable(workspace, name), choices)
     const sheet = new Sheet([name].flat().join('.'), layout)
     await fill(workspace, sheet, selection)
     return new Rowset<R>(host, sheet, selection)

@@ -2,6 +2,7 @@ import type { LockMode } from '../../capabilities/declaration.js'
 import type { Row } from '../contract/statement.js'
 import { ProvisoError, type RowConflict } from '../errors.js'
 import { runner } from './catalog.js'
+import { claimsOf } from './claims.js'
 import type { Edit } from './entry.js'
 import type { Workspace } from './host.js'
 import type { Layout } from './layout.js'
@@ -41,7 +42,10 @@ export function readLatest(workspace: Workspace, layout: Layout, rows: readonly 
 /** Whether the row is gone, or has changed in a column that the edit must check. */
 export function isConflict({ entry, shape }: Edit, current: Row | undefined): boolean {
   const { layout } = entry.sheet
-  return !current || layout.checked(shape).some((column) => layout.differ(column, current, entry.stored as Row))
+  const stored = entry.stored as Row
+  // An engine may find a row by a claim that is not its key, as MySQL finds 7 by '7x'.
+  const checked = claimsOf(stored) ? [...layout.key, ...layout.checked(shape)] : layout.checked(shape)
+  return !current || checked.some((column) => layout.differ(column, current, stored))
 }
 
 export function bySheet<T>(items: readonly T[], layoutOf: (item: T) => Layout): Map<Layout, T[]> {

@@ -3,9 +3,10 @@ import { invalid, ProvisoError } from '../errors.js'
 import { showing } from '../inspect.js'
 import type { CallOptions } from '../options/types.js'
 import { CALL, flag } from '../options/validation.js'
+import { attached } from './attaching.js'
 import { Changes } from './changes.js'
 import { contentOf } from './edit.js'
-import { type Edit, type Entry, KeyReference } from './entry.js'
+import { type Edit, type Entry, KeyReference, NO_EDITS } from './entry.js'
 import type { RowsetHost } from './host.js'
 import { load, type Selection } from './loading.js'
 import type { Sheet } from './sheet.js'
@@ -61,6 +62,19 @@ export class Rowset<R extends object = Row> {
     this.#assertWritable()
     const entry = this.#sheet.create()
     this.#edit(entry, 'insert', values)
+    return entry.row as R
+  }
+
+  /**
+   * Adds a row that is in the database, with the values that it had when it was read, and returns it. Nothing is sent.
+   * Its edits are checked against those values, which may have been through JSON or a form.
+   */
+  attach(values: { readonly [column in keyof R]?: unknown }): Readonly<R> {
+    this.#assertWritable()
+    const sheet = this.#sheet
+    const stored = attached(sheet.layout, values)
+    const entry = sheet.create()
+    sheet.set(entry, stored, NO_EDITS)
     return entry.row as R
   }
 

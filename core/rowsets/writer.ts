@@ -1,5 +1,6 @@
 // Sends steps, and keeps each entry's draft at what the database then holds. Nothing else in memory changes.
 import type { Row } from '../contract/statement.js'
+import { claimsOf } from './claims.js'
 import { draftOf } from './drafts.js'
 import type { Edit } from './entry.js'
 import type { Workspace } from './host.js'
@@ -14,13 +15,18 @@ import { Mismatch, sendWrites } from './updating.js'
  * row beforehand, and looks at each again just before writing it. It needs steps of one update or delete.
  */
 export async function send(workspace: Workspace, steps: readonly Step[], cautious: boolean): Promise<void> {
-  for (const { edits } of steps) for (const { entry } of edits) entry.startDraft()
   // A trigger on one table may change the rows that another step writes, in any column.
   const effects = cautious || steps.some(({ sheet }) => sheet.layout.table.triggers)
-  if (effects) {
-    const surveyed = steps.filter(({ kind }) => kind === 'update' || (cautious && kind === 'delete'))
-    await survey(workspace, surveyed, cautious)
+  const surveyed: Edit[] = []
+  for (const { kind, edits } of steps) {
+    const all = cautious || (effects && kind === 'update')
+    for (const edit of edits) {
+      const { entry } = edit
+      entry.startDraft()
+      if (entry.stored && (all || isClaimed(edit))) surveyed.push(edit)
+    }
   }
+  await survey(workspace, surveyed, cautious)
   const sheets = [...new Set(steps.map(({ sheet }) => sheet))]
   const isRivalled = ({ layout }: Sheet) =>
     sheets.filter((other) => other.layout.table.name === layout.table.name).length > 1
@@ -39,15 +45,20 @@ export async function send(workspace: Workspace, steps: readonly Step[], cautiou
   await reread(workspace, steps)
 }
 
-/** Locks the rows, and notes what others have changed in them, so that whatever changes next is the flush's doing. */
-async function survey(workspace: Workspace, steps: readonly Step[], checks: boolean): Promise<void> {
-  const edits = steps.flatMap((step) => step.edits).filter(({ entry }) => entry.stored)
+/** Whether the row was attached, and has values that no read has confirmed. */
+const isClaimed = ({ entry }: Edit) => Boolean(claimsOf(entry.stored as Row)?.length)
+
+/**
+ * Locks the rows, and notes what others have changed in them, so that whatever changes next is the flush's doing. This
+ * is where an attached row is checked, and gets the exact forms that its statement checks again.
+ */
+async function survey(workspace: Workspace, edits: readonly Edit[], cautious: boolean): Promise<void> {
   for (const [layout, group] of bySheet(edits, ({ entry }) => entry.sheet.layout)) {
     const originals = group.map(({ entry }) => entry.stored as Row)
     const currents = await readLatest(workspace, layout, originals)
     group.forEach((edit, i) => {
       const current = currents[i]
-      if (checks && isConflict(edit, current)) throw new Mismatch([edit])
+      if ((cautious || isClaimed(edit)) && isConflict(edit, current)) throw new Mismatch([edit])
       if (current) draftOf(edit).surveyed(current)
     })
   }
