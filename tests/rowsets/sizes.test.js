@@ -1,6 +1,6 @@
 // A flush and a batch are split to fit the engine's limits, and stay all or nothing.
 import { sql } from 'proviso'
-import { rejects, shared } from '../support/fixture.js'
+import { record, rejects, shared } from '../support/fixture.js'
 
 const range = (length) => Array.from({ length }, (_, i) => i)
 
@@ -76,6 +76,27 @@ shared(
       const last = await bare.query(`select c39 from ${a}`)
       t.true(last.length === 8 && last.every(({ c39 }) => c39 === '€'.repeat(length)))
     }
+  },
+  { on: ['mysql'] },
+)
+
+// MariaDB 10.11 crashes on a union of such parameters.
+shared(
+  'texts of 65,536 bytes among values of other kinds share no statement',
+  async (t, { db, table, committed }) => {
+    const a = await table('id int primary key, body mediumtext')
+    const session = await db.session()
+    const rowset = await session.rowset(a)
+    const bodies = ['x'.repeat(65_536), '€'.repeat(16_383), Buffer.from('1'), 0, null, 'a', 'é']
+    const rows = bodies.map((body, id) => rowset.insert({ id, body }))
+    await rowset.flush()
+    const sent = record(session, 'statement', 'text')
+    const values = record(session, 'statement', 'parameters')
+    for (const [i, row] of rows.entries()) rowset.update(row, { body: bodies.at(i - 1) })
+    await rowset.flush()
+    t.deepEqual(await committed(a, 'length(body)', 'id'), [2, 65_536, 49_149, 1, 1, null, 1])
+    const joined = values.filter((_, i) => sent[i].includes('union all')).flat()
+    t.true(joined.length > 0 && joined.every((value) => !(value?.length > 16_383)))
   },
   { on: ['mysql'] },
 )

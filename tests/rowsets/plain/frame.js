@@ -1,5 +1,5 @@
-// A flush, or a batch, must store the bytes that one bound statement a row stores, and fail where that fails. Each case
-// has twin tables: one is written by the oracle and one by the code under test, and a bare connection compares them.
+// A flush, a batch or a load must store the bytes that one bound statement a row stores, and fail where that fails. Each
+// case has twin tables: one is written by the oracle and one by the code under test, and a bare connection compares them.
 // PROVISO_SEED picks other random rounds, and PROVISO_ROUNDS says how many there are for each case.
 import { inspect, isDeepStrictEqual } from 'node:util'
 import { open, ProvisoError } from 'proviso'

@@ -4,6 +4,8 @@ import { assertShown, brief, outcomeOf, ROUNDS, twinTest } from './frame.js'
 /** Values of every kind, some of which each type is given besides its own. Most of them do not fit most types. */
 const STRAYS = [1, 1.5, true, 2n ** 63n - 1n, '', '1', 'a', new Date(1e12 + 7), Buffer.from('1'), { a: 1 }, [1]]
 
+const kindOf = (value) => (Number.isSafeInteger(value) ? 'integer' : Object.prototype.toString.call(value))
+
 const INSERT = 'insert into $ (id, n, v) values (?, 0, ?)'
 const UPDATE = 'update $ set v = ? where id = ?'
 const COPY = (from, to) => `update $ set v = (select v from $ where id = ${from}) where id = ${to}`
@@ -64,6 +66,10 @@ async function testType(twins, spec) {
       await compare('A batch', inserts(rows), () => session.batch([{ insert: table, values: rows }]), [dump])
       await rowset.resync()
     },
+    async load(list, rows = numbered(list)) {
+      await compare('A load', inserts(rows), () => session.load(table, rows), [dump])
+      await rowset.resync()
+    },
     async update(list) {
       // A value that reads as the stored one is not written, which has a test of its own below.
       const edits = random
@@ -81,6 +87,7 @@ async function testType(twins, spec) {
   await writes.update(random.shuffled(fitting))
   await assertShown(twins, rowset, table, options)
   await writes.batch(random.shuffled(fitting))
+  await writes.load(random.shuffled(fitting))
   for (let round = 0; round < ROUNDS; round++) await writes.update(some(2 + random.below(3)))
   await testStored(twins, rowset, spec)
 
@@ -90,7 +97,13 @@ async function testType(twins, spec) {
   if (keys.test(spec.type)) await testAsKey(twins, spec, numbered(asKeys))
   await rowset.resync()
   await writes.insert(some(3))
-  for (const value of unfit) await writes.update([...some(1), value])
+  for (const value of unfit) {
+    await writes.update([...some(1), value])
+    await writes.load([...some(1), value])
+  }
+  // One value that a bulk path does not take sends its whole lot by inserts, so each kind of value has a load of its own.
+  for (const kind of new Set(fitting.map(kindOf)))
+    await writes.load(fitting.filter((value) => value === null || kindOf(value) === kind))
   for (const value of random.shuffled(unfit).slice(0, ROUNDS))
     await writes[random.pick(['insert', 'batch'])]([...some(1), value])
 }
