@@ -9,7 +9,6 @@ import type { ScriptOptions } from '../options/types.js'
 import type { Link } from '../pool/link.js'
 import type { Call } from '../session/call.js'
 import { verdictOf } from '../session/verdict.js'
-import type { Part } from '../sql/plan.js'
 import { Scanner, type Verdict } from '../sql/scanner.js'
 import { controlOf } from './control.js'
 import { faultIn } from './encoding.js'
@@ -28,9 +27,7 @@ export interface ScriptResult {
 }
 
 type RunOptions = Parameters<ScriptHost['run']>[1]
-type Effects = { readonly parts: readonly Part[]; readonly verdict: Omit<Statement, 'text' | 'values'> }
-
-const OPAQUE = { effect: 'opaque', changesSession: true } as const
+type Effects = { readonly parts: readonly Verdict[]; readonly verdict: Verdict }
 
 /** An embedded engine never waits, so a script lets timers and other work run after this many ms. */
 const TURN = 20
@@ -81,8 +78,8 @@ export class Run implements ScriptHost {
   async run(statement: ScriptStatement | string, options?: RunOptions): Promise<void> {
     const line = this.#piece?.line ?? this.#reader.line
     const piece = typeof statement === 'string' ? new Piece(statement, line, this.#reader.syntax) : (statement as Piece)
-    const control = options?.mayControl ? undefined : controlOf(piece)
-    if (control) return this.#transactions.control(control, line, this.#client)
+    const control = controlOf(piece)
+    if (control && !options?.mayControl) return this.#transactions.control(control, line, this.#client)
     this.#checkEncoding(piece.text, line)
     const { parts, verdict } = this.#effectsOf(piece, options?.mayControl === true)
     const sent = { ...verdict, text: piece.text.trimEnd(), values: options?.values ?? [], note: options?.note }
@@ -155,7 +152,8 @@ export class Run implements ScriptHost {
     this.#piece = undefined
   }
 
-  #effectsOf({ text, lexer, syntax }: Piece, mayControl: boolean): Effects {
+  #effectsOf(piece: Piece, mayControl: boolean): Effects {
+    const { text, lexer, syntax } = piece
     try {
       const { statements, parts } = new Scanner(syntax).read(lexer, text.length)
       if (statements.length > 1) throw invalid('A comment that holds SQL may hold only one statement')
@@ -163,7 +161,9 @@ export class Run implements ScriptHost {
       return { parts, verdict: { effect, operation, changesSession, callsFunctions } }
     } catch (error) {
       if (coded(error).code !== 'TRANSACTION_CONTROL') throw error
-      if (mayControl && !this.#transactions.nested) return { parts: [OPAQUE], verdict: OPAQUE }
+      const effect = controlOf(piece)?.action === 'set' ? 'setting' : 'opaque'
+      const verdict = { effect, operation: undefined, changesSession: true } as const
+      if (mayControl && !this.#transactions.nested) return { parts: [verdict], verdict }
       const [words] = coded(error).message.split(' is transaction control')
       const where = mayControl ? "inside the application's transaction, which it could end" : 'in this form'
       throw new ProvisoError('TRANSACTION_CONTROL', `A script cannot run ${words} ${where}`)

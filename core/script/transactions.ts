@@ -7,7 +7,7 @@ import type { Call } from '../session/call.js'
 import { abortLevel, commitTop } from '../session/end.js'
 import type { Level, LevelOptions } from '../session/level.js'
 import { assertMayStart, planLevel, start } from '../session/start.js'
-import type { Part } from '../sql/plan.js'
+import type { Verdict } from '../sql/scanner.js'
 import type { Control, Modes } from './control.js'
 
 /** A transaction of the script's. It has no level until its first statement, since SET TRANSACTION may still come. */
@@ -22,6 +22,10 @@ interface Open {
   readonly explicit: boolean
   wrote: boolean
 }
+
+/** Locks, and configuration that is the session's own, count as DDL, but leave nothing in the database. */
+const storesNothing = (part: Verdict) =>
+  onlyReads(part) || part.operation === 'lock-table' || (part.operation === 'configuration' && part.changesSession)
 
 /** Makes a script's transactions and savepoints levels of its session, and knows what they have committed. */
 export class Transactions {
@@ -72,7 +76,7 @@ export class Transactions {
   }
 
   /** Runs a statement that does these things, in the transaction that the engine's own client would run it in. */
-  async around<T>(parts: readonly Part[], line: number, send: () => Promise<T> | T): Promise<T> {
+  async around<T>(parts: readonly Verdict[], line: number, send: () => Promise<T> | T): Promise<T> {
     const { capabilities } = this.#call
     const commits = parts.some(
       (part) => part.effect === 'ddl' && ddlBehaviour(capabilities, part.operation) === 'commits',
@@ -82,7 +86,7 @@ export class Transactions {
       this.#open ??= this.#plan(line, false)
     if (this.#open?.levels.length === 0) await this.#push(this.#open)
     const result = await send()
-    if (parts.every((part) => onlyReads(part) || part.operation === 'lock-table')) return result
+    if (parts.every(storesNothing)) return result
     if (this.#open) this.#open.wrote = true
     else this.#committed = true
     return result

@@ -27,11 +27,21 @@ const CONTROL: readonly (readonly [form: RegExp, standard: string])[] = [
 
 const controlOf = (outline: string) => CONTROL.find(([form]) => form.test(outline))?.[1]
 
+/** An outline has 0 for every number, but only a comparison with 0 itself asks whether a transaction is open. */
+function outlineOf(statement: ScriptStatement): string {
+  const { outline, text } = statement
+  if (!outline.includes('@@TRANCOUNT ')) return outline
+  return statement.tokens
+    .map(({ token, start, end }) => (token === '0' && text.slice(start, end) !== '0' ? '1 ' : `${token} `))
+    .join('')
+}
+
 export class SqlServerScript implements ScriptClient {
   readonly delimiter = null
   readonly secondBegin = 'counts'
   readonly #host: ScriptHost
-  readonly #savepoints = new Set<string>()
+  /** The names of transactions, which a ROLLBACK gives as it would a savepoint's. */
+  readonly #names = new Set<string>()
   /** Here SET TRANSACTION holds for every later transaction. */
   #isolation = ''
 
@@ -53,7 +63,7 @@ export class SqlServerScript implements ScriptClient {
 
   /** Cuts out each statement that controls the transaction, unless the batch would then mean something else. */
   cuts(batch: ScriptStatement): number[] {
-    const { outline } = batch
+    const outline = outlineOf(batch)
     if (!/\b(?:TRAN|TRANSACTION|COMMIT|ROLLBACK|IMPLICIT_TRANSACTIONS) /.test(outline)) return []
     const edges = edgesOfControl(outline)
     if (edges.length === 0 || / (?:RETURN|GOTO) /.test(outline) || sharesVariables(outline, edges)) return []
@@ -67,17 +77,19 @@ export class SqlServerScript implements ScriptClient {
   }
 
   async run(statement: ScriptStatement): Promise<void> {
-    const outline = statement.outline.replace(/(?:; ){1,9}$/, '')
+    const outline = outlineOf(statement).replace(/(?:; ){1,9}$/, '')
     const control = controlOf(outline)
     if (!control) return this.#runBatch(statement)
     const last = statement.tokens.findLast(({ token }) => token !== ';')
     const name = statement.text.slice(last?.start, last?.end)
     if (control === 'IMPLICIT') return this.#host.setAutoCommit(outline.endsWith('OFF '))
     if (control === 'ISOLATION') this.#isolation = outline.slice('SET TRANSACTION '.length)
-    if (control === 'ISOLATION') return this.#runBatch(statement)
-    if (control === 'SAVEPOINT') this.#savepoints.add(name)
+    if (control === 'ISOLATION') return this.#host.run(outline, { mayControl: true })
+    const named = / TRAN(?:SACTION)? \S+ $/.test(outline)
+    if (control === 'BEGIN' && named) this.#names.add(name)
+    if (control === 'SAVEPOINT') this.#names.delete(name)
     if (control === 'SAVEPOINT') return this.#host.run(`SAVEPOINT ${name}`)
-    if (control === 'ROLLBACK' && this.#savepoints.has(name)) return this.#host.run(`ROLLBACK TO ${name}`)
+    if (control === 'ROLLBACK' && named && !this.#names.has(name)) return this.#host.run(`ROLLBACK TO ${name}`)
     return this.#host.run(control === 'BEGIN' ? `BEGIN ${this.#isolation}` : control)
   }
 
@@ -93,7 +105,20 @@ export class SqlServerScript implements ScriptClient {
     const statements = Array.from(syntax.batch?.(outline) ?? [], ({ start, end }) => outline.slice(start, end))
     // Any other setting that the scanner takes for transaction control stays refused.
     const mayControl = !statements.some((each) => /^SET .*(?:_TRANSACTIONS|ANSI_DEFAULTS) /.test(each))
-    await this.#host.run(batch, { mayControl })
+    try {
+      await this.#host.run(batch, { mayControl })
+    } catch (error) {
+      if (
+        !(error instanceof ProvisoError) ||
+        error.code !== 'IMPLICIT_COMMIT' ||
+        !statements.some((each) => each.startsWith('ROLLBACK '))
+      )
+        throw error
+      // The server counts the rows that a batch writes, but does not say which of them the batch rolled back.
+      const { message } = error.cause instanceof ProvisoError ? error.cause : error
+      const problem = 'The batch failed, and what its own ROLLBACK has not undone is committed'
+      throw new ProvisoError('IN_DOUBT', `${problem}: ${message}`, { cause: error, number: error.number })
+    }
   }
 }
 

@@ -11,7 +11,7 @@ import { invalid } from './errors.js'
 import { escapingSyntax, syntax } from './syntax.js'
 
 /** A command and its arguments, which end at the next backslash outside quotes. */
-const COMMAND = /^\\([a-zA-Z_]+|.?)((?:[^\\'"]|'(?:[^\\']|\\.)*'|"[^"]*")*)(?:\\\\)?/s
+const COMMAND = /^\\([a-zA-Z_]+|.?)((?:[^\\'"]|'(?:[^\\']|\\.)*'|"[^"]*"|['"].*)*)(?:\\\\)?/s
 
 /** These change only what psql shows or allows, or ask it to stop at an error, as a script always does. */
 const DISPLAY = /^(?:restrict|unrestrict|echo|qecho|warn|timing|pset|x|a|t)$/

@@ -34,7 +34,7 @@ export class StatementCache {
     this.#timestamps = timestamps
   }
 
-  get({ text, effect }: Statement): Prepared {
+  get({ text, effect, note }: Statement): Prepared {
     const keeps = effect === 'read' || effect === 'write'
     if (!keeps || this.#changes !== this.#schema.changes) this.#statements.clear()
     this.#changes = this.#schema.changes
@@ -45,7 +45,8 @@ export class StatementCache {
     let prepared = this.#statements.get(text)
     if (prepared) return prepared
     prepared = new Prepared(this.#db, text, this.#timestamps)
-    if (keeps && !WORKS_WHEN_PREPARED.test(text)) this.#statements.set(text, prepared)
+    // A script's statements do not recur.
+    if (keeps && !note && !WORKS_WHEN_PREPARED.test(text)) this.#statements.set(text, prepared)
     return prepared
   }
 

@@ -19,7 +19,7 @@ import { translate } from './errors.js'
 import { install } from './extensions.js'
 import { quote } from './names.js'
 import { Patience } from './patience.js'
-import { UNGUARDED } from './script.js'
+import { SCRIPTED, UNGUARDED } from './script.js'
 import type { Settings } from './settings.js'
 import type { Prepared } from './statements.js'
 
@@ -80,7 +80,7 @@ export class SqliteConnection implements Connection {
   }
 
   execute(statement: Statement, lockWait?: number): Awaitable<Result> {
-    if (statement.note === UNGUARDED) return this.#unguarded({ ...statement, note: undefined }, lockWait)
+    if (statement.note === UNGUARDED) return this.#unguarded({ ...statement, note: SCRIPTED }, lockWait)
     return this.#patiently(() => {
       const prepared = this.#prepare(statement)
       if (statement.bulk) return prepared.runEach(statement.bulk as unknown[][])

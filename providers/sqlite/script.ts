@@ -7,7 +7,10 @@ import {
   type ScriptStatement,
 } from 'proviso/provider'
 
-/** The note on a statement that may write the schema, and the tables that hold a virtual table's data. */
+/** The note on a statement whose result nobody reads. */
+export const SCRIPTED = 'scripted'
+
+/** The note on one that may also write the schema, and the tables that hold a virtual table's data. */
 export const UNGUARDED = 'unguarded'
 
 /** These change only what the shell shows, or ask it to stop at an error, as a script always does. */
@@ -43,7 +46,7 @@ export class SqliteScript implements ScriptClient {
     if (WRITABLE_SCHEMA.test(outline)) return this.#setWritableSchema(statement)
     if (MAKES_STATISTICS.test(outline)) this.#madeSamples ||= await this.#lacksSamples()
     if (outline === 'COMMIT ' && this.#madeSamples) await this.#dropEmptySamples()
-    await this.#host.run(statement, { note: this.#writesSchema ? UNGUARDED : undefined })
+    await this.#host.run(statement, { note: this.#writesSchema ? UNGUARDED : SCRIPTED })
   }
 
   /** A dump makes a virtual table by writing the schema itself, which the driver forbids until it is told otherwise. */

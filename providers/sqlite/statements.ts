@@ -43,7 +43,8 @@ export class Prepared {
     }
     const statement = this.#statement
     const { changes, lastInsertRowid } = statement.run(bound)
-    if (changes === 0) return resultOf([])
+    // A script has no use for the key, and finding out whether there is one takes longer than its insert.
+    if (changes === 0 || request.note) return resultOf([], changes)
     // Only a run makes the connection notice that the schema has changed.
     this.#inserts ??= this.writes && setsLastRowid(statement.database, statement.source, bound)
     return resultOf([], changes, this.#inserts ? integerOf(lastInsertRowid as bigint) : undefined)

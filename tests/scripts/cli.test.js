@@ -1,6 +1,6 @@
 import test from 'ava'
 import { connectBare } from '../support/bare.js'
-import { sqlite } from '../support/engines.js'
+import { postgres, sqlite } from '../support/engines.js'
 import { fileOf, proviso } from './support.js'
 
 async function idsIn(url) {
@@ -61,3 +61,18 @@ test('Ctrl-C rolls back what is open, and says where it stopped', async (t) => {
   t.regex(stderr, /standard input: .*cancelled.*The file before it is committed/)
   t.deepEqual(await idsIn(url), [])
 })
+
+// The text of each dump takes twice the heap that the process is given.
+const ROW = `😀${'x'.repeat(20_000)}`
+const LARGE = [
+  [sqlite, () => `create temp table large (v);${`\ninsert into large values (length('${ROW}'));`.repeat(1600)}`],
+  [postgres, () => `create temp table large (v text);\ncopy large from stdin;\n${`${ROW}\n`.repeat(1600)}\\.\n`],
+]
+
+for (const [engine, dump] of LARGE) {
+  engine.test('a dump that is larger than the heap loads', async (t) => {
+    const env = { NODE_OPTIONS: '--max-old-space-size=32', TARGET: engine.url() }
+    const { stdout, stderr } = await proviso(['run', 'env:TARGET', '-'], { env, input: dump() })
+    t.regex(String(stdout), /1,600 rows/, stderr)
+  })
+}

@@ -165,6 +165,8 @@ on('sqlite', "the shell's harmless commands, and a pragma that a transaction wou
   await f.db.script(`.mode csv\n# it's\ninsert into ${table} values (1,\n.5);\n.quit\ndelete from ${table};`)
   t.deepEqual(await f.committed(table, 'v'), ['0.5'])
   await f.db.transaction((tx) => rejects(t, tx.script('PRAGMA foreign_keys=OFF;'), 'DDL_IN_TRANSACTION'))
+  const failing = `PRAGMA foreign_keys=OFF; BEGIN TRANSACTION; delete from ${table}; select nothing;`
+  t.regex((await rejects(t, f.db.script(failing), 'DATABASE_ERROR')).message, /Nothing is committed/)
   await f.db.script('PRAGMA foreign_keys=OFF; PRAGMA writable_schema=ON;')
   t.deepEqual((await f.db.query('pragma foreign_keys')).rows, [{ foreign_keys: 1 }])
   await rejects(t, f.db.execute('delete from sqlite_schema'), 'DATABASE_ERROR')
@@ -196,9 +198,14 @@ on('mssql', "a batch's plain transaction control is the session's, and the rest 
   await f.db.script(`${plain}\nGO\n${tried(5)}\nGO\ndeclare @n int = 6 begin tran ${insert('@n')} commit`)
   await f.db.script(`set implicit_transactions on\n${insert(7)} rollback ${insert(8)} commit`)
   await f.db.script(`begin tran ${insert(9)}\nGO\nif 1 = 0 rollback\nGO\ncommit`)
+  await f.db.script(`begin tran whole ${insert(20)}\nGO\nif @@trancount > 1 commit\nGO\nrollback tran whole`)
+  await rejects(t, f.db.script(`begin tran ${insert(21)} rollback tran unknown ${insert(22)}`), 'INVALID_ARGUMENT')
   const error = await rejects(t, f.db.script(`begin tran\n${insert(10)}\n\n${insert(4)}\ncommit`), 'UNIQUE_VIOLATION')
   t.is(error.line, 4)
   await f.db.transaction((tx) => rejects(t, tx.script(tried(11)), 'TRANSACTION_CONTROL'))
+  await rejects(t, f.db.script(tried(`23); ${insert(4)}; print (1`)), 'IN_DOUBT')
+  const isolated = `set transaction isolation level serializable;\nGO\nbegin tran ${insert(4)} commit`
+  await rejects(t, f.db.script(isolated), 'UNIQUE_VIOLATION')
   const left = await t.throwsAsync(f.db.script(`${insert(12)} if 1 = 1 begin tran ${insert(13)}`))
   t.is(left.code, 'IN_DOUBT', left.message)
   t.false((await f.committed(table)).includes(13))

@@ -1,6 +1,6 @@
 set names utf8mb4;
 create table note (
-  id int auto_increment primary key, body text, data longblob, flags bit(9), place point, doc json, at timestamp(6) null,
+  id int auto_increment primary key, body text, data longblob, flags bit(9), place geometry, doc json, at timestamp(6) null,
   latin varchar(9) character set latin1, size int as (length(body)) virtual
 ) character set utf8mb4 comment 'it''s; \\';
 create table `odd; ``name` (`a -- 'b` varbinary(9), hidden int invisible default 3, note int, foreign key (note) references note (id)) character set utf8mb4;
@@ -31,6 +31,6 @@ delimiter ;
 
 insert into note (body, data, flags, place, doc, at, latin) values
   ('it''s; "so" \\ é 😀\r\n-- no /* comment */\tGO\nDELIMITER //\n\\! ls ? :name \0\Z', x'00ff275c80c30a0d1a22255f5c25', b'110000000', point(1.5, 2), '{"a": "é\\n"}', '2020-01-01 00:00:00.123456', 'é'),
-  ('', repeat(x'eda080f4908080c0af5c27f09f9880', 200), null, null, null, null, null),
+  ('', repeat(x'eda080f4908080c0af5c27f09f9880', 200), null, st_buffer(point(0, 0), 1), null, null, null),
   (null, x'c3a9', b'0', null, 'null', null, '');
 insert into `odd; ``name` values (x'e9', 1);
