@@ -46,7 +46,20 @@ const ROWSET = {
   ),
 }
 
-export async function openRowset<R extends object>(
+export function openRowset<R extends object>(
+  host: RowsetHost,
+  name: TableName,
+  given: RowsetOptions<R> | undefined,
+): Promise<Rowset<R>> {
+  try {
+    return read(host, name, given)
+  } catch (error) {
+    return host.refuse(error)
+  }
+}
+
+/** Throws at once for a bad name or option. */
+function read<R extends object>(
   host: RowsetHost,
   name: TableName,
   given: RowsetOptions<R> | undefined,
@@ -56,7 +69,7 @@ export async function openRowset<R extends object>(
   const { columns, where, orderBy, key, concurrency = 'changed' } = options
   const selection = { ...options, where: where && whereOf(where), orderBy: orderBy && copyOfOrder(orderBy) }
   const choices = { columns: columns && [...columns], key: key === undefined ? undefined : [key].flat(), concurrency }
-  return await host.open(options, async (workspace) => {
+  return host.open(options, async (workspace) => {
     const layout = new Layout(await describeTable(workspace, name), choices)
     const sheet = new Sheet([name].flat().join('.'), layout)
     await fill(workspace, sheet, selection)

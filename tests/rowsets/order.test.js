@@ -158,3 +158,13 @@ shared('a reference to a key does not overtake a change of that key', async (t, 
   await session.flush()
   t.deepEqual(await committed(b, 'n'), [0, 2])
 })
+
+shared('a rowset that is refused, and that nobody awaited, fails the commit', async (t, { db, table, committed }) => {
+  const a = await table()
+  const work = db.transaction(async (tx) => {
+    await tx.execute(`insert into ${a} values (1, 0)`)
+    tx.rowset(a, { limit: -1 }).catch(() => {})
+  })
+  await rejects(t, work, 'TRANSACTION_ABORTED')
+  t.deepEqual(await committed(a), [])
+})
