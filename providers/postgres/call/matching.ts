@@ -26,7 +26,10 @@ export function match(routine: Routine, given: readonly Argument[]): Match | str
     if (mode === 'out' && (argument.value ?? null) !== null) return `takes no value for ${name}, which needs sql.out()`
   }
   const paired = new Set(pairs.map(({ parameter }) => parameter))
-  const missing = routine.parameters.find((each) => each.mode !== 'out' && !each.optional && !paired.has(each))
+  const inputs = routine.parameters.filter(({ mode }) => mode !== 'out')
+  // A default is skipped by naming what follows it, which the server does not allow in a variadic routine.
+  const required = inputs.at(-1)?.mode === 'variadic' ? inputs.findLastIndex((each) => paired.has(each)) : 0
+  const missing = inputs.find((each, i) => (!each.optional || i < required) && !paired.has(each))
   return missing ? `needs a value for ${missing.name}` : { routine, pairs }
 }
 

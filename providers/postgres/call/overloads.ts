@@ -42,10 +42,18 @@ export async function choose(request: CallRequest): Promise<Match> {
   for (const each of request.arguments) if (each.type) stated.set(each, await spellingOf(request, each.type))
   const ranks = matches.map(({ pairs }) => pairs.map((pair) => rankOf(pair, stated.get(pair.argument))))
   const suited = ranks.filter((own) => !own.includes(RANK.unsuited))
-  const [best, rival] = suited.filter((own) => suited.every((other) => own.every((rank, i) => rank <= (other[i] ?? 0))))
-  if (best && !rival) return matches[ranks.indexOf(best)] as Match
+  const isBest = (own: number[]) => suited.every((other) => own.every((rank, i) => rank <= (other[i] ?? 0)))
+  const best = suited.filter(isBest).map((own) => matches[ranks.indexOf(own)] as Match)
+  const [chosen, rival] = best.length > 1 ? best.filter(isLiteral) : best
+  if (chosen && !rival) return chosen
   const candidates = matches.map(({ routine }) => signatureOf(routine)).join(' and ')
   throw invalid(`The arguments do not decide between ${candidates}. Give their types with sql.typed`)
+}
+
+/** Whether the arguments are taken as they stand: none is gathered into an array, and no procedure's output is added. */
+function isLiteral({ routine, pairs }: Match): boolean {
+  const added = routine.parameters.filter((each) => !pairs.some(({ parameter }) => parameter === each))
+  return !pairs.some(({ item }) => item) && !(routine.procedure && added.some(({ mode }) => mode === 'out'))
 }
 
 function rankOf({ parameter, argument: { value }, item }: Pair, stated: string | undefined): number {

@@ -115,12 +115,15 @@ test('an overload is chosen by its parameters, then by the values, and never by 
     t,
     fixture,
     `${types.map((type) => overload('f', type)).join('')} ${overload('g', 'uuid')} ${overload('g', 'date')}
-     create function f(other int, more int) returns text return 'two';`,
+     create function f(other int, more int) returns text return 'two';
+     create function h(variadic many int[]) returns text return 'many'; ${overload('h', 'int')}
+     create function gap(a int default 1, b int default 2, variadic c int[] default '{}') returns int return a;`,
   )
   const chosen = async (name, ...values) => (await db.call(name, values)).returnValue
   const given = [1, 2 ** 40, 1.5, '1', true, new Date(), [1], { a: 1 }]
   t.deepEqual(await Promise.all(given.map((value) => chosen('f', value))), types)
-  t.is(await chosen('f', 1, 2), 'two')
+  t.deepEqual([await chosen('f', 1, 2), await chosen('h', 1), await chosen('h', 1, 2)], ['two', 'int', 'many'])
+  t.regex((await rejects(t, db.call('gap', { b: 1 }), 'INVALID_ARGUMENT')).message, /needs a value for a$/)
   t.is(await chosen('f', sql.typed(1, 'int8')), 'bigint')
   t.is(await chosen('g', sql.typed('2024-01-01', 'date')), 'date')
   t.regex((await rejects(t, chosen('g', '2024-01-01'), 'INVALID_ARGUMENT')).message, /g\(v uuid\) and .*sql\.typed/)
