@@ -1,6 +1,7 @@
 // Every check, in the order in which they are listed.
 import { accessProbes } from './capabilities/access.js'
 import { cancelProbe } from './capabilities/cancel.js'
+import { commandProbes } from './capabilities/commands.js'
 import { ddlProbes } from './capabilities/ddl.js'
 import { lockProbes } from './capabilities/locks.js'
 import { retainingProbes } from './capabilities/retaining.js'
@@ -38,6 +39,7 @@ export function probesOf(target: Target): Probe[] {
     cancelProbe(declared),
     ...lockProbes(declared),
     typesProbe(declared),
+    ...commandProbes(declared),
     ...ddlProbes(declared),
     ...anomalyProbes(declared),
     ...STATE_RULES,

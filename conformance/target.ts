@@ -1,5 +1,5 @@
 import { type ConnectionInput, ProvisoError, resolveConnection } from 'proviso'
-import type { Connection, Connector, Description, Provider } from 'proviso/provider'
+import type { Connection, ConnectOptions, Connector, Description, Provider } from 'proviso/provider'
 
 /** Options of `openKit`. */
 export interface KitOptions {
@@ -83,11 +83,11 @@ export class Target {
     return typeof this.#sample[method] === 'function'
   }
 
-  async connect(): Promise<Connection> {
+  async connect(options?: ConnectOptions): Promise<Connection> {
     try {
       const password = (await this.#password()) as string | undefined
       if (password) this.#keepSecret(password)
-      return await (this.#connector as Connector).connect({ password, timeout: CONNECT_TIMEOUT })
+      return await (this.#connector as Connector).connect({ ...options, password, timeout: CONNECT_TIMEOUT })
     } catch (error) {
       throw this.#discreet(error, 'CONNECTION_FAILED')
     }

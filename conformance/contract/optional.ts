@@ -1,7 +1,7 @@
 // The optional parts of the contract that no capability stands for.
 import type { Connection } from 'proviso/provider'
 import { temporaryTables } from '../capabilities/ddl-spellings.js'
-import { expect, failureOf, firstAccepted, type Probe, rule } from '../probe.js'
+import { codeOf, expect, failureOf, firstAccepted, type Probe, rule } from '../probe.js'
 import type { Target } from '../target.js'
 
 const STREAMED = 40
@@ -71,10 +71,22 @@ const rowsets = rule('rowsets', 'the catalog and the set-based statements serve 
   expect('the values', await (await lab.witness()).numbers(`select n from ${table} order by id`), [11, 30, 40])
 })
 
+const load = rule('load', 'its bulk path stores every row, or none', async (lab) => {
+  const table = await lab.table()
+  const rows = (...ids: number[]) => ids.map((id) => ({ id, n: id % 2 ? null : id }))
+  await lab.withDataSource(async (db) => {
+    db.on('statement', ({ text }) => lab.trace.add('session', text)(''))
+    expect('the rows loaded', await db.load(table, rows(1, 2, 3)), { rowsAffected: 3 })
+    expect('a duplicate key', await codeOf(db.load(table, rows(4, 5, 1))), 'UNIQUE_VIOLATION')
+  })
+  expect('the committed rows', await lab.committed(table), [1, 2, 3])
+})
+
 export const optionalRules = (target: Target): Probe[] =>
   [
     target.has('stream') && stream,
     target.has('reset') && reset,
     target.has('cancel') && idleCancel,
     target.description.dialect.tables !== undefined && rowsets,
+    target.description.dialect.tables?.load !== undefined && target.description.capabilities.transactions && load,
   ].filter((probe) => probe !== false)

@@ -5,7 +5,7 @@ import { NotTested } from '../probe.js'
 import { closeQuietly, type Target } from '../target.js'
 import { settlesWithin } from './waiting.js'
 
-type Kind = 'table' | 'view' | 'prepared transaction'
+type Kind = 'table' | 'view' | 'procedure' | 'type' | 'prepared transaction'
 
 /** The names that one check has made up. Nothing else on the server is ever changed or removed. */
 export class Belongings {
@@ -52,7 +52,7 @@ export class Belongings {
   }
 }
 
-async function drop(connection: Connection, kind: 'table' | 'view', name: string): Promise<void> {
+async function drop(connection: Connection, kind: Kind, name: string): Promise<void> {
   const operation = kind === 'table' ? 'drop-table' : 'other'
   await connection.execute({ text: `drop ${kind} if exists ${name}`, values: [], effect: 'ddl', operation })
 }

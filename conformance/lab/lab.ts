@@ -1,5 +1,5 @@
 import { type Capabilities, type DataSource, open } from 'proviso'
-import type { Connection, Dialect } from 'proviso/provider'
+import type { Connection, ConnectOptions, Dialect } from 'proviso/provider'
 import { failureOf, Mismatch, NotTested } from '../probe.js'
 import type { Target } from '../target.js'
 import { Actor } from './actor.js'
@@ -81,7 +81,7 @@ export class Lab {
   /** For the little that only the session layer can drive: a data source on the same connector. */
   withDataSource(work: (db: DataSource) => Promise<void>): Promise<void> {
     if (this.#over) throw new NotTested('the check is over')
-    const provider = { name: this.#target.name, open: () => ({ connect: () => this.#target.connect() }) }
+    const provider = { name: this.#target.name, open: () => ({ connect: (options: ConnectOptions) => this.#target.connect(options) }) }
     const session = open({ provider }).then((db) => work(db).finally(() => db.close()))
     this.#session = session
     return session
