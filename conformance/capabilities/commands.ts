@@ -14,14 +14,18 @@ const rowForms: Experiment = async (lab, db) => {
   if ((await codeOf(reading)) === 'UNSUPPORTED') return false
   const { rows, columns } = await reading
   expect('two columns of one name', rows, [[1, 2]])
-  expect('their types', columns.map(({ type }) => type), ['integer', 'integer'])
+  expect(
+    'their types',
+    columns.map(({ type }) => type),
+    ['integer', 'integer'],
+  )
   return true
 }
 
 const procedures: Experiment = async (lab, db) => {
   if ((await codeOf(db.call(lab.belongings.name()))) === 'UNSUPPORTED') return false
   const name = lab.belongings.name('procedure')
-  await create(lab, 'procedure', [
+  await create(lab, 'procedure', name, [
     `create procedure ${name}(in a int, out b int) set b = a + 1`,
     `create procedure ${name}(a int, out b int) language plpgsql as $$ begin b := a + 1; end $$`,
     `create procedure ${name} @a int, @b int output as set @b = @a + 1`,
@@ -35,7 +39,7 @@ const tableParameters: Experiment = async (lab, db) => {
   // With no declaration the value is cast as any other is, and no engine takes a cast for a table.
   if (!lab.capabilities.commands?.tableParameters) return false
   const name = lab.belongings.name('type')
-  await create(lab, 'table type', [`create type ${name} as table (id int)`])
+  await create(lab, 'table type', name, [`create type ${name} as table (id int)`])
   const { rows } = await db.query('select sum(id) as total from ?', [sql.typed([{ id: 1 }, { id: 2 }], name)])
   expect('the sum of its rows', rows, [{ total: 3 }])
   return true
@@ -66,9 +70,13 @@ const listen: Experiment = async (lab, db) => {
   return true
 }
 
-async function create(lab: Lab, what: string, spellings: readonly string[]): Promise<void> {
+async function create(lab: Lab, what: string, name: string, spellings: readonly string[]): Promise<void> {
   const witness = await lab.witness()
-  await firstAccepted(what, spellings, async (text) => ((await failureOf(witness.ddl(text, 'other'))) ? undefined : true))
+  const attempt = async (text: string) => ((await failureOf(witness.ddl(text, 'other'))) ? undefined : true)
+  await firstAccepted(what, spellings, attempt).catch((error) => {
+    if (witness.state !== 'lost') lab.belongings.disown(name)
+    throw error
+  })
 }
 
 export function commandProbes({ commands }: Capabilities): Probe[] {

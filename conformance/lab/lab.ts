@@ -81,7 +81,10 @@ export class Lab {
   /** For the little that only the session layer can drive: a data source on the same connector. */
   withDataSource(work: (db: DataSource) => Promise<void>): Promise<void> {
     if (this.#over) throw new NotTested('the check is over')
-    const provider = { name: this.#target.name, open: () => ({ connect: (options: ConnectOptions) => this.#target.connect(options) }) }
+    const provider = {
+      name: this.#target.name,
+      open: () => ({ connect: (options: ConnectOptions) => this.#target.connect(options) }),
+    }
     const session = open({ provider }).then((db) => work(db).finally(() => db.close()))
     this.#session = session
     return session

@@ -190,6 +190,13 @@ caught(sqlite, 'a stream that ends early', 'contract: stream', /number of rows/,
     for await (const rows of real.stream(statement)) return yield rows
   },
 }))
+caught(
+  postgres,
+  'a bulk path that stores nothing',
+  'contract: load',
+  /rows loaded/,
+  executing((run, { bulk }) => (bulk ? { rows: [], columns: [], rowsAffected: 0 } : run())),
+)
 caught(postgres, 'a reset that does nothing', 'contract: reset', /outlives the reset: true/, () => ({ reset() {} }))
 caught(sqlite, 'a cancel that lingers', 'contract: late cancel', /CANCELLED/, (real) => {
   let due = false

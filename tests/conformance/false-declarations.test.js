@@ -35,6 +35,18 @@ caught(
   'no',
   replacing(() => ({ begin: nothing })),
 )
+caught(postgres, 'messages denied', { commands: {} }, 'commands.messages', 'yes')
+caught(
+  sqlite,
+  'rows that are never arrays',
+  { commands: { rowForms: true } },
+  'commands.rowForms',
+  /two columns of one name/,
+  {
+    methods: (real) => ({ execute: (statement) => real.execute({ ...statement, rowMode: undefined }) }),
+  },
+)
+caught(sqlite, 'messages that never come', { commands: { messages: true } }, 'commands.messages', 'no')
 caught(sqlite, 'transactions denied', NO_TRANSACTIONS, 'transactions', 'yes')
 
 for (const [engine, claimed, real, anomaly] of [
