@@ -1,5 +1,5 @@
 import type { Row } from '../contract/statement.js'
-import { coded, consequence, type ErrorCode, type ProvisoError } from '../errors.js'
+import { coded, consequence, type ProvisoError } from '../errors.js'
 import { refusalToWrite } from './catalog.js'
 import type { Edit, Entry } from './entry.js'
 import type { Workspace } from './host.js'
@@ -9,8 +9,14 @@ import type { Sheet } from './sheet.js'
 import { Mismatch } from './updating.js'
 import { send } from './writer.js'
 
-/** The failures that may come of the order of the statements, and not of the edits themselves. */
-const ORDER_DEPENDENT: readonly ErrorCode[] = ['UNIQUE_VIOLATION', 'FOREIGN_KEY_VIOLATION']
+/**
+ * Whether a failure may come of the order of the statements, and not of the edits themselves. A constraint that has no
+ * code of its own, such as an exclusion constraint, is known by the standard's class 23.
+ */
+const dependsOnOrder = ({ code, sqlState }: ProvisoError) =>
+  code === 'UNIQUE_VIOLATION' ||
+  code === 'FOREIGN_KEY_VIOLATION' ||
+  (code === 'DATABASE_ERROR' && sqlState?.startsWith('23'))
 
 const byOrder = (a: Edit, b: Edit) => a.order - b.order
 
@@ -88,8 +94,7 @@ async function sendAtomically(
         (error) => coded(error),
       )
   const effects = sheets.some(({ layout: { table } }) => table.triggers || table.cascaded)
-  const mayBeOrder = (error: ProvisoError) =>
-    ORDER_DEPENDENT.includes(error.code) || (effects && error instanceof Mismatch)
+  const mayBeOrder = (error: ProvisoError) => dependsOnOrder(error) || (effects && error instanceof Mismatch)
 
   if (workspace.inTransaction && !workspace.capabilities.savepoints) {
     // There is one try, and its failure ends the transaction, so conflicts are looked for beforehand.

@@ -31,6 +31,7 @@ export class Layout {
   /** With only the rowset's columns. */
   readonly table: Table
   readonly key: Shape
+  readonly version: TableColumn | undefined
   /** The version column, if it is Proviso that counts it up. */
   readonly counter: TableColumn | undefined
   /** The columns that any update may change. */
@@ -63,7 +64,8 @@ export class Layout {
     )
     this.key = key.map((name) => this.column(name))
     this.volatile = table.columns.filter((column) => column.volatile || column.generated === 'computed')
-    this.counter = typeof concurrency === 'object' ? this.#counterFor(this.column(concurrency.version)) : undefined
+    this.version = typeof concurrency === 'object' ? this.column(concurrency.version) : undefined
+    this.counter = this.version && this.#counterFor(this.version)
   }
 
   has(name: string): boolean {

@@ -21,7 +21,7 @@ export interface Step {
 export function grouped(edits: readonly Edit[], sheets: readonly Sheet[], inOrder = false): Step[] {
   const tables = sheets.map((sheet) => sheet.layout.table)
   const overlap = new Set(tables.map(({ name }) => name)).size < tables.length
-  const keepOrder = inOrder || overlap || tables.some((table) => table.triggers)
+  const keepOrder = inOrder || overlap || tables.some((table) => table.triggers || table.singly?.length)
   const cascades = tables.some((table) => table.cascaded)
   const phaseOf = (step: Step) =>
     step.kind === 'delete' ? 'delete' : step.kind === 'update' && setsKey(step) ? step : 'write'

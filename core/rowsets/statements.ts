@@ -16,8 +16,8 @@ export const ORDINAL: TableColumn = { name: 'proviso_ordinal', type: 'integer', 
 export interface Write {
   readonly checked: Shape
   readonly set: Shape
-  /** For an update with nothing to set: a column to assign to itself, as the row is still to be checked and locked. */
-  readonly touched?: TableColumn | undefined
+  /** The columns that an update assigns to themselves. */
+  readonly touched: Shape
 }
 
 const LOCK_CLAUSES = { none: '', shared: ' for share', exclusive: ' for update' }
@@ -84,9 +84,10 @@ export class Statements {
       key: key.map(({ name }) => this.#dialect.quote(name)),
       values: text,
       on: this.#on(0, checked),
-      set: touched
-        ? [assign(touched, `t.${this.#dialect.quote(touched.name)}`)]
-        : set.map((column, i) => assign(column, `v.c${first + i}`)),
+      set: [
+        ...set.map((column, i) => assign(column, `v.c${first + i}`)),
+        ...touched.map((column) => assign(column, `t.${this.#dialect.quote(column.name)}`)),
+      ],
     }
     return {
       text: parts.set.length > 0 ? (this.#tables.update ?? update)(parts) : (this.#tables.delete ?? remove)(parts),
@@ -99,9 +100,10 @@ export class Statements {
     const { table, key } = this.#layout
     const quoted = ({ name }: TableColumn) => this.#dialect.quote(name)
     return spellFor(this.#dialect, (bind) => {
-      const assignments = touched
-        ? [`${quoted(touched)} = ${quoted(touched)}`]
-        : set.map((column, i) => `${quoted(column)} = ${bind(row[key.length + checked.length + i])}`)
+      const assignments = [
+        ...set.map((column, i) => `${quoted(column)} = ${bind(row[key.length + checked.length + i])}`),
+        ...touched.map((column) => `${quoted(column)} = ${quoted(column)}`),
+      ]
       const verb =
         assignments.length > 0 ? `update ${table.name} set ${assignments.join(', ')}` : `delete from ${table.name}`
       return `${verb} where ${this.#where(checked, row, bind)}`

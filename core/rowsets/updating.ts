@@ -77,12 +77,15 @@ export async function sendWrites(workspace: Workspace, step: Step, caution: Caut
 }
 
 function writeOf({ sheet: { layout }, kind, shape, set }: Step): Write {
-  const { counter, key } = layout
+  const { counter, key, version } = layout
   const checked = layout.checked(shape)
-  if (kind === 'delete') return { checked, set }
-  if (counter) return { checked, set: union(set, [counter]) }
-  const touched = set.length > 0 ? undefined : (shape.find((column) => !key.includes(column)) ?? shape[0])
-  return { checked, set, touched }
+  if (kind === 'delete') return { checked, set, touched: [] }
+  // The engine would change a volatile column that was handed back, unless it is assigned. A version must change.
+  const touched = shape.filter((column) => column.volatile && column !== version && !set.includes(column))
+  if (counter) return { checked, set: union(set, [counter]), touched }
+  if (set.length + touched.length > 0) return { checked, set, touched }
+  // With nothing to set, the row is still to be checked and locked.
+  return { checked, set, touched: [shape.find((column) => !key.includes(column)) ?? (shape[0] as TableColumn)] }
 }
 
 /** Resolves to how many rows matched, and with `forKey` to the key that an update stored, if the engine tells. */

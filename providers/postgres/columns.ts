@@ -37,6 +37,8 @@ function columnOf(row: Row, madeOf: Type): PostgresColumn {
   const modifier = Number(row.modifier)
   // A COPY overrides an identity that is always generated, and reads '5' as years for an `interval year`.
   const copies = row.updatable === true && !(type.startsWith('interval') && modifier >= 0)
+  // A cast would drop the trailing spaces, which a `bpchar` of no fixed length stores.
+  const textOf = (value: string) => (type === 'bpchar' ? `textin(bpcharout(${value}))` : `${value}::text`)
   return {
     name: String(row.name),
     described: describeColumn(String(row.name), madeOf, modifier),
@@ -49,13 +51,14 @@ function columnOf(row: Row, madeOf: Type): PostgresColumn {
     updatable: row.updatable === true,
     keeps,
     typed: (value) => `${value}::${type}`,
-    exact: lossless ? undefined : (stored) => `${stored}::text`,
+    exact: lossless ? undefined : textOf,
     same:
       lossless && keeps !== 'text' && type !== 'numeric'
         ? undefined
-        : (stored, value) => `${stored}::text collate "C" is not distinct from ${value}::${type}::text`,
+        : (stored, value) => `${textOf(stored)} collate "C" is not distinct from ${textOf(`${value}::${type}`)}`,
     shares(value, use) {
-      if (use === 'insert' || value === null) return true
+      if (use === 'insert') return true
+      if (value === null) return row.array_nulls === true
       // Bytes are bound as bytea, which another type takes by a cast of its own or not at all.
       if (typeof value === 'object' && ArrayBuffer.isView(value)) return type === 'bytea'
       // Among texts, -0 would lose its sign.
@@ -65,7 +68,7 @@ function columnOf(row: Row, madeOf: Type): PostgresColumn {
   }
 }
 
-/** The server infers no type for a parameter that is compared with an `indirect` one: a record, or an enum's domain. */
+/** The server infers no fitting type for what is compared with an `indirect` one: a record, an enum's domain, a regclass. */
 function amongFor(type: string, indirect: boolean): TableColumn['among'] {
   const via = /^json(?:\[\])?$/.test(type) ? type.replace('json', 'jsonb') : WITHOUT_EQUALITY.test(type) ? 'text' : type
   if (via === type && !indirect) return undefined

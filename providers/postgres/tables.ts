@@ -20,7 +20,8 @@ const COLUMNS = `
     a.atthasdef or t.typtype = 'd' or c.relkind = 'v' as defaulted, a.attgenerated <> '' as computed,
     a.attidentity <> '' or coalesce(pg_get_expr(d.adbin, d.adrelid) like 'nextval(%', false) as identity,
     a.attidentity <> 'a' and a.attgenerated = '' as updatable,
-    b.typtype = 'c' or t.typtype = 'd' and b.typtype = 'e' as indirect,
+    b.typtype = 'c' or t.typtype = 'd' and b.typtype = 'e' or format_type(b.oid, -1) ~ '^reg[a-z]+$' as indirect,
+    current_setting('array_nulls')::boolean as array_nulls,
     t.typtype = 'd' and b.oid = 'interval'::regtype or exists (select from pg_cast
       where castsource = 'text'::regtype and casttarget = b.oid and castmethod = 'f') as own_cast,
     (select array_position(conkey, a.attnum) from pg_constraint where conrelid = c.oid and contype = 'p') as key,
@@ -46,14 +47,33 @@ const COLUMNS = `
 /**
  * `events` holds the bits of the triggers' types, over the table and all that inherit from it or partition it. Of the
  * triggers of an insert (4), only a volatile one that runs before (2) each row (1) cannot tell a COPY from inserts.
+ * `reached` adds the tables that a change cascades to. `calls` are the functions in defaults and constraints that may
+ * read the table: a stable one would not see the earlier rows of its own statement.
  */
 const TABLE = `
   with recursive family(oid) as (
     select to_regclass($1)::oid union select inhrelid from pg_inherits join family on inhparent = family.oid
+  ), reached(oid) as (
+    select oid from family
+    union select conrelid from pg_constraint join reached on confrelid = reached.oid
+    where confdeltype in ('c', 'n', 'd') or confupdtype in ('c', 'n', 'd')
+  ), calls as (
+    select classid = 'pg_constraint'::regclass as checks, provolatile = 'v' as volatile
+    from (
+      select 'pg_attrdef'::regclass::oid as classid, d.oid as objid from pg_attrdef d join family on adrelid = family.oid
+      union all
+      select 'pg_constraint'::regclass::oid, k.oid from pg_constraint k join family on conrelid = family.oid
+    ) as expressions
+    join pg_depend using (classid, objid)
+    join pg_proc p on refclassid = 'pg_proc'::regclass and p.oid = refobjid join pg_language l on l.oid = prolang
+    where provolatile <> 'i' and lanname not in ('c', 'internal')
   )
   select n.nspname as schema, c.relname as table, c.relhassubclass as parent,
     c.relhasrules or exists (select from pg_class join family using (oid) where relkind not in ('r', 'p')) as special,
     (select bit_or(tgtype) from pg_trigger join family on tgrelid = family.oid where not tgisinternal) as events,
+    exists (select from pg_trigger join reached on tgrelid = reached.oid
+      where not tgisinternal and reached.oid not in (select oid from family)) as cascades_to_trigger,
+    exists (select from calls where not volatile) as calls_stable, exists (select from calls where checks) as checks_by_call,
     not row_security_active(c.oid) and not exists (
       select from pg_trigger join family on tgrelid = family.oid join pg_proc p on p.oid = tgfoid
       where not tgisinternal and tgtype & 4 <> 0 and (tgtype & 3 <> 3 or provolatile <> 'v')) as copies,
@@ -112,17 +132,22 @@ export const tables: Tables = {
     const diverted = table.diverted as string[]
     // An update that moves a row to another partition fires the triggers of a delete and an insert.
     const fires = (bit: number) => table.special || events & bit || (table.parent && events)
+    const watched = {
+      insert: table.calls_stable,
+      update: table.checks_by_call || table.cascades_to_trigger,
+      delete: table.cascades_to_trigger,
+    }
     return {
       name: `${quote(String(table.schema))}.${quote(String(table.table))}`,
       columns: columnsOf(columns),
       key: key.map(({ name }) => String(name)),
       triggers: table.special === true || events > 0,
       cascaded: table.cascaded === true,
-      singly: WRITES.filter(({ bit }) => fires(bit)).map(({ write }) => write),
+      singly: WRITES.filter(({ write, bit }) => fires(bit) || watched[write]).map(({ write }) => write),
       lockable: table.lockable === true,
       updateForKeys: diverted.includes(RULE.update) ? undefined : returningKeys,
       divertsInserts: diverted.includes(RULE.insert),
-      copies: table.copies === true && table.special === false,
+      copies: table.copies === true && table.special === false && !watched.insert,
     }
   },
 

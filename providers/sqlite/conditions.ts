@@ -12,8 +12,12 @@ const dayOf = (time: number) => new Date(time).toISOString().slice(0, 10)
 const isInstant = (value: unknown): value is Date =>
   isDate(value) && value.getUTCFullYear() > 0 && value.getUTCFullYear() < 9999
 
+/** A day stands for its midnight, which a `date` column reads as that day. */
+const midnightOf = (value: unknown) =>
+  typeof value === 'string' && /^\d{4}-\d\d-\d\d$/.test(value) ? new Date(value) : value
+
 const amongInstants: Among = (column, values, bind) => {
-  const instants = values.filter(isInstant)
+  const instants = values.map(midnightOf).filter(isInstant)
   if (instants.length === 0) return undefined
   const times = instants.map((instant) => instant.getTime()).sort((a, b) => a - b)
   // Every spelling starts with a day near the instant's, so the range lets an index do most of the work.
@@ -33,6 +37,6 @@ const amongJson: Among = (column, values, bind) =>
     : undefined
 
 export function amongFor(type: string): Among | undefined {
-  if (/^(datetime|timestamp)/.test(type)) return amongInstants
+  if (/^(?:date\b|datetime|timestamp)/.test(type)) return amongInstants
   return /^jsonb?\b/.test(type) ? amongJson : undefined
 }

@@ -19,6 +19,8 @@ const NAME = /^(?:([a-z_\u0080-\uffff][\w$\u0080-\uffff]*)|"((?:[^"]|"")*)"|`((?
 
 const WRITES = ['insert', 'update', 'delete'] as const
 
+const CASCADES = "on_delete glob '[CS]*' or on_update glob '[CS]*'"
+
 const SKIPS_OR_REPLACES = /\bconflict\b.*?\b(?:ignore|replace)\b/is
 
 function keeper(type: string): TableColumn['keeps'] {
@@ -66,12 +68,12 @@ const returningKeys = async ({ text, values }: BoundSql, key: readonly TableColu
 
 /** RETURNING does not show what an AFTER trigger makes of the key, but the rowid still finds the row. */
 const followingRowid =
-  (table: string): typeof returningKeys =>
+  (table: string, rowid: string): typeof returningKeys =>
   async ({ text, values }, key, run) => {
-    const { rows } = await run(`${text} returning _rowid_ as proviso_rowid, ${keyList(key)}`, values)
+    const { rows } = await run(`${text} returning ${rowid} as proviso_rowid, ${keyList(key)}`, values)
     const [row] = rows
     if (!row || rows.length > 1) return rows
-    return [(await run(`select ${keyList(key)} from ${table} where _rowid_ = ?`, [row.proviso_rowid])).rows[0] ?? row]
+    return [(await run(`select ${keyList(key)} from ${table} where ${rowid} = ?`, [row.proviso_rowid])).rows[0] ?? row]
   }
 
 /** Once the largest rowid is taken, SQLite picks new ones at random. */
@@ -89,7 +91,7 @@ export const tables: Tables = {
     // A key that has no index of its own is the rowid.
     const keyIsRowid = !found.wr && !(await exists(run, "pragma_index_list(?, ?) where origin = 'pk'", at))
     const objects = `(select * from ${schema}.sqlite_schema union all select * from sqlite_temp_schema)`
-    const cascading = "pragma_foreign_key_list(?, ?) where on_delete glob '[CS]*' or on_update glob '[CS]*'"
+    const cascading = `pragma_foreign_key_list(?, ?) where ${CASCADES}`
     const name = `${schema}.${quote(String(found.name))}`
     const own = await run(`select type, sql from ${objects} where tbl_name = ? collate nocase`, [found.name])
     const texts = (type: string) => own.rows.filter((row) => row.type === type).map(({ sql }) => String(sql))
@@ -97,16 +99,22 @@ export const tables: Tables = {
     const special = found.type !== 'table' || texts('table').some((text) => SKIPS_OR_REPLACES.test(text))
     const triggers = special || texts('trigger').length > 0
     const firing = (write: string) => texts('trigger').some((text) => new RegExp(`\\b${write}\\b`, 'i').test(text))
-    const followed = triggers && found.type === 'table' && !found.wr
+    // A column can take any of the rowid's names.
+    const rowid = ['_rowid_', 'rowid', 'oid'].find(
+      (alias) => !rows.some((row) => String(row.name).toLowerCase() === alias),
+    )
+    const followed = triggers && found.type === 'table' && !found.wr && rowid
+    const children = `${objects} o, pragma_foreign_key_list(o.tbl_name, ?) k where o.type = 'trigger' and k."table" = ? collate nocase`
+    const cascadesToTrigger = await exists(run, `${children} and (${CASCADES})`, at.toReversed())
     return {
       name,
       columns: rows.map((column) => columnOf(column, keyIsRowid && key.includes(column))),
       key: key.map(({ name }) => String(name)),
       triggers,
       cascaded: await exists(run, cascading, at),
-      singly: WRITES.filter((write) => special || firing(write)),
+      singly: WRITES.filter((write) => special || firing(write) || (cascadesToTrigger && write !== 'insert')),
       // A virtual table has no RETURNING on an update.
-      updateForKeys: followed ? followingRowid(name) : found.type === 'virtual' ? undefined : returningKeys,
+      updateForKeys: followed ? followingRowid(name, followed) : found.type === 'virtual' ? undefined : returningKeys,
     }
   },
 

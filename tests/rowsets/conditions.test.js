@@ -55,6 +55,11 @@ const DOCUMENTS = [
 const CASES = {
   sqlite: [
     ...COMMON,
+    [
+      'date',
+      ["'2024-01-02'", "'2024-01-02 00:00:00'", "'2024-01-02T00:00:00.000Z'", "'2024-01-02 10:00'"],
+      [['2024-01-02', [1, 2, 3]]],
+    ],
     ['json', ...DOCUMENTS],
     [
       'timestamp',
@@ -156,6 +161,7 @@ const CASES = {
     DECIMAL,
     ['json', ...DOCUMENTS],
     ['jsonb', ...DOCUMENTS],
+    ['regclass', ["'pg_class'", "'pg_type'"], [['pg_type', [2]]]],
     [
       'real',
       ['0.1', '0.2'],

@@ -275,3 +275,24 @@ shared('a version only goes up, whatever an edit gives for it', async (t, { db, 
   }
   t.deepEqual(stored, [2, 3, 4, 5, 50])
 })
+
+shared(
+  'a timestamp that the engine keeps is left alone when it is handed back, unless it is the version',
+  async (t, { db, table, bare, committed }) => {
+    const a = await table('id int primary key, n int, v datetime(6) on update now(6)')
+    const old = "'2020-01-01 00:00:00.000001'"
+    await bare.query(`insert into ${a} values (1, 0, ${old}), (2, 0, ${old})`)
+    const session = await db.session()
+    for (const [n, options, kept] of [
+      [1, {}, [1, 2]],
+      ['2', {}, [1, 2]],
+      [3, VERSIONED, []],
+    ]) {
+      const rowset = await session.rowset(a, options)
+      for (const row of rowset.rows) rowset.update(row, { ...row, n })
+      await rowset.flush()
+      t.deepEqual(await committed(`${a} where v = ${old}`), kept)
+    }
+  },
+  { on: ['mysql'] },
+)

@@ -249,3 +249,19 @@ shared('a large flush is a few statements, and all or nothing', async (t, { db, 
     range(1500).map((i) => i * 2 + 1),
   )
 })
+
+shared(
+  'the order of edits keeps its meaning under an exclusion constraint',
+  async (t, { db, table, bare, committed }) => {
+    const a = await table('id int primary key, span int4range, exclude using gist (span with &&)')
+    await bare.query(`insert into ${a} values (1, '[1,2)'), (2, '[2,3)'), (3, '[3,4)')`)
+    const rowset = await (await db.session()).rowset(a, { orderBy: 'id' })
+    const [one, two, three] = rowset.rows
+    rowset.update(three, { span: '[8,9)' })
+    rowset.delete(two)
+    rowset.update(one, { span: '[2,3)' })
+    await rowset.flush()
+    t.deepEqual(await committed(a, 'span', 'id'), ['[2,3)', '[8,9)'])
+  },
+  { on: ['postgres'] },
+)

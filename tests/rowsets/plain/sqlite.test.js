@@ -67,6 +67,10 @@ const tables = [
     generated: true,
     writes: ['insert', 'update', 'delete'],
   }),
+  kind('a table with a trigger and a column named as the rowid', [
+    'create table $ (id int primary key, n int, s text, _rowid_ int default 1)',
+    trigger('after insert @', log('new')),
+  ]),
   kind('a table whose triggers read it', [
     TABLE,
     trigger('after insert @', log('new')),
