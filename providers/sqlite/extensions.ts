@@ -57,9 +57,12 @@ export function install(db: Driver.Database, { functions, extensions }: Extras, 
       continue
     }
     const { start = null, step, inverse, result = (total) => total } = definition
-    const folding = (fold: Body) => guarded(name, (total, ...values) => fold(total, ...values.map(decodeInteger)))
+    const folding = (fold: Body) =>
+      guarded(name, (total, ...values) => awaitless(fold(total, ...values.map(decodeInteger))))
     const steps = { step: folding(step), ...(inverse && { inverse: folding(inverse) }) }
-    db.aggregate(name, { ...options, start, ...steps, result: returning(result) })
+    // Each group needs a total of its own.
+    const fresh = guarded(name, typeof start === 'function' ? (start as Body) : () => structuredClone(start))
+    db.aggregate(name, { ...options, start: fresh, ...steps, result: returning(result) })
   }
 }
 
@@ -74,10 +77,16 @@ function guarded(name: string, body: Body): Body {
   }
 }
 
-function checked(value: unknown): unknown {
+function awaitless(value: unknown): unknown {
   if (typeof (value as Promise<unknown> | undefined)?.then === 'function') {
+    // The statement's error tells of it, so a rejection must not end the process too.
+    Promise.resolve(value).catch(() => {})
     throw new TypeError('it returned a promise, and SQLite cannot wait')
   }
-  if (Number.isNaN(value)) throw new TypeError('it returned NaN, which SQLite would take for NULL')
+  return value
+}
+
+function checked(value: unknown): unknown {
+  if (Number.isNaN(awaitless(value))) throw new TypeError('it returned NaN, which SQLite would take for NULL')
   return value ?? null
 }

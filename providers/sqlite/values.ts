@@ -66,7 +66,8 @@ const decodeJson: Decoder = (value) => (typeof value === 'string' ? jsonOf(value
 /** Whether a float differs from its rounded form only by the error of arithmetic, as 0.1 + 0.2 does from 0.30. */
 function isNoise(value: number, rounded: number, scale: number): boolean {
   const long = Number(value.toPrecision(12)) !== value
-  return long && (Math.abs(value - rounded) < 10 ** -(scale + 3) || Number(value.toPrecision(15)) === rounded)
+  const error = Math.min(10 ** -(scale + 3), 1e-9 * Math.max(1, Math.abs(value)))
+  return long && (Math.abs(value - rounded) < error || Number(value.toPrecision(15)) === rounded)
 }
 
 function decimalDecoder(scale: number | undefined): Decoder {

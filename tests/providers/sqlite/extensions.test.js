@@ -42,6 +42,14 @@ test('a function that fails, or returns what SQLite cannot take, fails its state
   await rejects(t, valueOn(db, 'nan()'), 'DATABASE_ERROR')
 })
 
+test('each group has a total of its own, and an async function fails only its statement', async (t) => {
+  const gather = { start: [], step: (all, n) => all.push(n) && all, result: (all) => all.join() }
+  const late = () => Promise.reject(new Error('late'))
+  const db = await openWith(t, { functions: { gather, late, folded: { step: late } } })
+  t.deepEqual([await valueOn(db, 'gather(1)'), await valueOn(db, 'gather(2)')], ['1', '2'])
+  for (const name of ['late', 'folded']) await rejects(t, valueOn(db, `${name}(1)`), 'DATABASE_ERROR')
+})
+
 test('bad functions and extensions are refused', async (t) => {
   for (const options of [{ functions: 'f' }, { functions: { f: 1 } }, { functions: null }, { extensions: 'x.so' }]) {
     await rejects(t, openWith(t, options), 'INVALID_ARGUMENT')
