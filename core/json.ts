@@ -17,18 +17,21 @@ function isDouble(token: string): boolean {
   return /\D/.test(token) && digits.length <= DOUBLE_DIGITS && digits === digitsOf(value.toPrecision(digits.length))
 }
 
-function holdsOnlyDoubles(json: string): boolean {
+/** Whether a double would lose only digits after the point. */
+const isFraction = (token: string) => /^\d+\.\d+$/.test(token) && Number(token) < Number.MAX_SAFE_INTEGER
+
+function holdsOnlyDoubles(json: string, rounding: boolean): boolean {
   let quoted = false
   for (const [token] of json.matchAll(TOKENS)) {
     if (token === '"') quoted = !quoted
-    else if (!quoted && !isDouble(token)) return false
+    else if (!quoted && !(rounding && isFraction(token)) && !isDouble(token)) return false
   }
   return true
 }
 
 /**
  * JSON as applications get it: parsed, or else its text, if it is not valid, could not be bound again, or has a number
- * that a double would change. With `rounding`, such a number is read as the nearest double instead.
+ * that a double would change. With `rounding`, a long fraction is read as the nearest double instead.
  */
 export function jsonOf(text: string, rounding = false): unknown {
   try {
@@ -36,7 +39,7 @@ export function jsonOf(text: string, rounding = false): unknown {
     if (!SUSPECT.test(text)) return value
     // Inside an array, as a lone Infinity is a value that can be bound, but not as JSON.
     snapshot([value], 'JSON')
-    return rounding || holdsOnlyDoubles(text) ? value : text
+    return holdsOnlyDoubles(text, rounding) ? value : text
   } catch {
     return text
   }

@@ -1,6 +1,6 @@
 import type { Decoder } from './values.js'
 
-/** Reads an array as the server writes it, such as `{{1,NULL},{"a \"b\"",c}}`. Its lower bounds are dropped. */
+/** Reads an array as the server writes it, such as `{{1,NULL},{"a \"b\"",c}}`. */
 export function parseArray(text: string, decode: Decoder): unknown[] {
   const outermost: unknown[] = []
   const enclosing: unknown[][] = []

@@ -28,7 +28,8 @@ export const MAX_DESCRIBED = 32_767
 const PLANNED = /\b(?:select|insert|update|delete|merge|values|table)\b/i
 
 /** The server reads these literals by the clock when it parses them: `'now'`, `'{today}'`, a time with no date. */
-const BY_THE_CLOCK = /(?<![a-z_])(?:now(?!\s*\()|today|tomorrow|yesterday|allballs)(?![a-z_])|['${,]\s*t?\d\d?:\d\d/i
+const BY_THE_CLOCK =
+  /(?<![a-z_])(?:now(?!\s*\()|today|tomorrow|yesterday|allballs)(?![a-z_])|['$"{][\s(]*now\s*\(|now\s*\(\s*\)['$}]|['${,]\s*t?\d\d?:\d\d/i
 
 /** The ways to spell a literal that hide its words: numeric escapes, and strings that go on in the next line. */
 const DISGUISED = /\\[0-7xu]|u&'|'[ \t]*(?:--.*)?[\r\n]\s*'/i

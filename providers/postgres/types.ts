@@ -47,8 +47,10 @@ export interface Definition {
 
 const UNKNOWN: Type = { name: 'unknown', kind: 'other', decode: asText }
 
-/** The server's own JSON, as from `json_agg`, is full of long decimals, and its readers expect it parsed. */
-const parseJson: Decoder = (text) => jsonOf(text, true)
+const parseJson: Decoder = (text) => jsonOf(text)
+
+/** JSON that the server computes, as by `json_agg`, is full of long fractions, and its readers expect it parsed. */
+export const parseComputedJson: Decoder = (text) => jsonOf(text, true)
 
 function scalar(name: string, kind: ColumnType, decode = asText): Type {
   return { name, kind, decode, verbatim: kind === 'timestamp' ? asText : undefined }
@@ -59,10 +61,15 @@ function arrayOf(element: Type): Type {
   return {
     name: `${name}[]`,
     kind: 'array',
-    decode: kind === 'json' ? jsonArrayOf : (text) => parseArray(text, decode),
-    verbatim: verbatim && ((text) => parseArray(text, verbatim)),
+    decode: keepingBounds(kind === 'json' ? jsonArrayOf : (text) => parseArray(text, decode)),
+    verbatim: verbatim && keepingBounds((text) => parseArray(text, verbatim)),
     element,
   }
+}
+
+/** An array that does not start at 1, such as `[0:1]={1,2}`, stays text. */
+function keepingBounds(decode: Decoder): Decoder {
+  return (text) => (text[0] === '[' ? text : decode(text))
 }
 
 /** An item that stayed text would pass for a JSON string, so then the whole array stays text. */

@@ -1,10 +1,12 @@
 import { type Column, type Row, RowMaker, type Statement } from 'proviso/provider'
-import { describeColumn, type Types } from '../types.js'
+import { describeColumn, parseComputedJson, type Types } from '../types.js'
 import type { Decoder } from '../values.js'
 
 /** A column, as pg reports it. */
 export interface Field {
   readonly name: string
+  /** 0 for an expression. */
+  readonly tableID: number
   readonly dataTypeID: number
   readonly dataTypeModifier: number
 }
@@ -33,7 +35,10 @@ export class Shape {
       ),
     )
     this.unknownTypes = types.unknownAmong(fields.map(({ dataTypeID }) => dataTypeID))
-    const known = fields.map(({ dataTypeID }) => types.get(dataTypeID))
+    const known = fields.map(({ dataTypeID, tableID }) => {
+      const type = types.get(dataTypeID)
+      return type.kind === 'json' && tableID === 0 ? { ...type, decode: parseComputedJson } : type
+    })
     this.#decoders = known.map(({ decode }) => decode)
     this.#verbatim = known.map(({ decode, verbatim }) => verbatim ?? decode)
     this.#rows = new RowMaker(fields.map(({ name }) => name))

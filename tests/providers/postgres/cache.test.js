@@ -160,7 +160,17 @@ for (const [name, topic] of Object.entries(TOPICS)) {
 
 test('a literal that the clock decides is read anew each time, however it is spelt', async (t) => {
   const connection = await connect(t)
-  const spellings = ["'now'", "' NOW '", '$$now$$', "E'\\x6eow'", "U&'\\006eow'", "'n'\n'ow'", "'n' -- on\n'ow'"]
+  const spellings = [
+    "'now'",
+    "'now()'",
+    "' Now ( ) '",
+    "' NOW '",
+    '$$now$$',
+    "E'\\x6eow'",
+    "U&'\\006eow'",
+    "'n'\n'ow'",
+    "'n' -- on\n'ow'",
+  ]
   const texts = [...spellings.map((literal) => `${literal}::timestamptz`), "('{now}'::timestamptz[])[1]"]
   for (const text of [...texts, ...texts]) t.true(await connection.value(`select ${text} = now()`), text)
   for (const literal of ["date 'today'", "date 'Tomorrow'", "daterange '[yesterday,)'", "timetz '10:00'"]) {

@@ -94,7 +94,20 @@ test('one array is JSON or an array, as its parameter needs', async (t) => {
     { id: 2, tags: [], doc: [] },
   ])
   t.deepEqual(await connection.value('select $1::int[]', [[[1], [null]]]), [[1], [null]])
-  t.deepEqual(await connection.value("select '[0:1]={1,2}'::int[]"), [1, 2])
+  t.deepEqual(await connection.value("select '[0:1]={1,2}'::int[]"), '[0:1]={1,2}')
+})
+
+test('JSON that a double would change stays text, but for the fractions that a query computes', async (t) => {
+  const { table } = await fixture(t, 'id int, doc jsonb')
+  const connection = await connect(t)
+  const stored = ['[9007199254740993]', '[0.12345678901234567891]']
+  for (const [id, doc] of stored.entries()) await connection.run(`insert into ${table} values ($1, $2)`, [id, doc])
+  t.deepEqual(
+    await connection.rows(`select doc from ${table} order by id`),
+    stored.map((doc) => ({ doc })),
+  )
+  t.is(await connection.value('select json_build_array(9007199254740993)'), stored[0])
+  t.deepEqual(await connection.value('select json_build_array(1 / 3.0)'), [1 / 3])
 })
 
 test('any strings survive in an array', async (t) => {
