@@ -44,6 +44,7 @@ export type {
   EndOptions,
   OpenOptions,
   PoolOptions,
+  ProcedureOptions,
   ScriptOptions,
   ScriptProgress,
   SessionOptions,

@@ -1,6 +1,6 @@
 import type { Argument, CallRequest, CallResult } from '../contract/procedures.js'
 import { invalid } from '../errors.js'
-import type { CallOptions } from '../options/types.js'
+import type { ProcedureOptions } from '../options/types.js'
 import { isRecord } from '../options/validation.js'
 import { readingsOf } from '../rowsets/catalog.js'
 import { call } from '../session/call.js'
@@ -12,11 +12,17 @@ export function callProcedure(
   target: Target,
   name: string | readonly string[],
   parameters: object,
-  options: CallOptions | undefined,
+  options: ProcedureOptions | undefined,
 ): Promise<CallResult> {
   const { source } = target.session
   const { dialect } = source
   if (!source.capabilities.commands?.procedures || !dialect.call) throw source.unsupported('procedures')
+  const forms: CallRequest['forms'] = {
+    ...(options?.rowMode === 'array' && { rowMode: 'array' }),
+    ...(options?.timestamps === 'text' && { timestamps: 'text' }),
+  }
+  if ((forms.rowMode || forms.timestamps) && !source.capabilities.commands.rowForms)
+    throw source.unsupported('row forms')
   const names = readingsOf(name, 'procedure')
   if (!Array.isArray(parameters) && !isRecord(parameters))
     throw invalid("A procedure's parameters must be an array or an object")
@@ -29,6 +35,7 @@ export function callProcedure(
     const request: CallRequest = {
       names,
       arguments: given,
+      forms,
       run: (statement) => running.run(statement),
       inTransaction: (work) => (running.inTransaction ? work() : running.atomically(work, [{ effect: 'opaque' }])),
     }

@@ -18,6 +18,8 @@ export interface CallRequest {
   readonly names: readonly (readonly string[])[]
   /** All have a name, or none has. */
   readonly arguments: readonly Argument[]
+  /** How its result sets are wanted. `timestamps` holds for its outputs and its return value too. */
+  readonly forms: Pick<Statement, 'rowMode' | 'timestamps'>
   /** Runs a statement under the session's rules, in its transaction if it has one. The call itself is `opaque`. */
   run(statement: Statement): Promise<Result>
   /** Runs `work` in one transaction, the session's own if it has one, for a call whose results need that. */

@@ -10,11 +10,12 @@ import { invalid } from '../errors.js'
 import type {
   BatchOptions,
   CallOptions,
+  ProcedureOptions,
   ScriptOptions,
   StatementOptions,
   TransactionOptions,
 } from '../options/types.js'
-import { BATCH, CALL, checkFunction, SCRIPT, STATEMENT, TRANSACTION } from '../options/validation.js'
+import { BATCH, CALL, checkFunction, PROCEDURE, SCRIPT, STATEMENT, TRANSACTION } from '../options/validation.js'
 import { runScript, type ScriptResult, type ScriptSource } from '../script/script.js'
 import { onlyReads } from '../session/admission.js'
 import { independentOf, isIndependent } from '../session/begin.js'
@@ -84,14 +85,12 @@ export abstract class Runner {
   call<R = Row>(
     procedure: string | readonly string[],
     parameters: Parameters = [],
-    options?: CallOptions,
+    options?: ProcedureOptions,
   ): Promise<CallResult<R>> {
-    return this.#make(
-      (target) =>
-        callProcedure(target, procedure, parameters, this.source.accept(options, CALL, 'call()')) as Promise<
-          CallResult<R>
-        >,
+    const calling = this.#make((target) =>
+      callProcedure(target, procedure, parameters, this.source.accept(options, PROCEDURE, 'call()')),
     )
+    return calling as Promise<CallResult<R>>
   }
 
   /** Inserts rows by the engine's fastest safe way, all or nothing, reading them no faster than it takes them. */

@@ -42,6 +42,9 @@ export interface StatementOptions extends CallOptions {
   readonly atomic?: boolean | undefined
 }
 
+/** Options of a procedure's call. `rowMode` is that of its result sets. */
+export type ProcedureOptions = CallOptions & Pick<StatementOptions, 'rowMode' | 'timestamps'>
+
 /** Options of a batch. */
 export interface BatchOptions extends CallOptions {
   /** Whether a failure undoes the commands before it. The default is true. */

@@ -53,13 +53,12 @@ const inherited = {
 }
 
 export const CALL: Rules<Options.CallOptions> = { ...shared, signal }
-export const STATEMENT: Rules<Options.StatementOptions> = {
+export const PROCEDURE: Rules<Options.ProcedureOptions> = {
   ...CALL,
-  allowImplicitCommit: flag,
   rowMode: oneOf('object', 'array'),
   timestamps: oneOf('date', 'text'),
-  atomic: flag,
 }
+export const STATEMENT: Rules<Options.StatementOptions> = { ...PROCEDURE, allowImplicitCommit: flag, atomic: flag }
 export const BATCH: Rules<Options.BatchOptions> = { ...CALL, atomic: flag }
 export const SCRIPT: Rules<Options.ScriptOptions> = {
   priority: shared.priority,

@@ -1,4 +1,11 @@
-import { type CallRequest, type CallResult, type ProvisoError, type Row, resultOf } from 'proviso/provider'
+import {
+  type CallRequest,
+  type CallResult,
+  type ProvisoError,
+  type ResultSet,
+  type Row,
+  resultOf,
+} from 'proviso/provider'
 import { quote } from './names.js'
 import { arrange, findRoutine, lacking, type Parameter } from './routines.js'
 import { typedParameter } from './typed.js'
@@ -18,6 +25,7 @@ export async function callRoutine(request: CallRequest, mariadb: boolean): Promi
       values: sent.map(({ value }) => value ?? null),
       types: sent.map(({ type }) => type),
       effect: 'opaque',
+      ...request.forms,
       changesSession: !isFunction,
     })
     .catch((error: ProvisoError) => {
@@ -25,10 +33,10 @@ export async function callRoutine(request: CallRequest, mariadb: boolean): Promi
       const refused = error.code === 'DATABASE_ERROR' && error.number === WRONG_NUMBER_OF_ARGUMENTS
       throw missing && refused ? lacking(name, missing, error) : error
     })
-  if (isFunction) return { ...resultOf([]), outputs: {}, returnValue: result.rows[0]?.value }
+  if (isFunction) return { ...resultOf([]), outputs: {}, returnValue: firstRowOf(result).value }
 
   const resultSets = [...result.resultSets]
-  const returned: Row = (sent.some((_, i) => isOutput(i)) && resultSets.pop()?.rows[0]) || {}
+  const returned = firstRowOf(sent.some((_, i) => isOutput(i)) ? resultSets.pop() : undefined)
   const outputs: [string, unknown][] = []
   for (const [i, argument] of sent.entries()) {
     const parameter = parameters[i] as Parameter
@@ -42,6 +50,12 @@ export async function callRoutine(request: CallRequest, mariadb: boolean): Promi
     outputs: Object.fromEntries(outputs),
     returnValue: undefined,
   }
+}
+
+/** As an object, whichever form the rows have. */
+function firstRowOf(set: ResultSet | undefined): Row {
+  const row = set?.rows[0] ?? {}
+  return set && Array.isArray(row) ? Object.fromEntries(set.columns.map(({ name }, i) => [name, row[i]])) : row
 }
 
 /** MySQL sends an output's text in the parameter's own character set. */

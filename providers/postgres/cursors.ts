@@ -3,16 +3,18 @@ import { type Result, type ResultSet, resultOf, type Statement } from 'proviso/p
 import { decodeWithNewTypes } from './catalog.js'
 import { quote } from './names.js'
 import { Request } from './protocol/request.js'
+import type { Forms } from './protocol/shape.js'
 import type { Wire } from './protocol/wire.js'
 import type { Runner } from './runner.js'
 import { OID } from './types.js'
 
 /** A statement whose rows, which are arrays, name cursors. */
 export interface WithCursors extends Statement {
-  readonly cursors: true
+  /** How the rows of those are wanted. */
+  readonly cursors: Forms
 }
 
-export const hasCursors = (statement: Statement): boolean => (statement as Partial<WithCursors>).cursors === true
+export const hasCursors = (statement: Statement): statement is WithCursors => 'cursors' in statement
 
 const OPEN = 'select name from pg_catalog.pg_cursors'
 
@@ -23,7 +25,7 @@ const OPEN = 'select name from pg_catalog.pg_cursors'
 export async function executeWithCursors(
   wire: Wire,
   runner: Runner,
-  statement: Statement,
+  statement: WithCursors,
   lockWait: number | undefined,
 ): Promise<Result> {
   const send = async (request: Request) => {
@@ -44,7 +46,10 @@ export async function executeWithCursors(
   const sets: ResultSet[] = [...reply.result().resultSets]
   const end = new Request()
   for (const cursor of cursors) {
-    sets.push(...(await send(new Request().query(`fetch all from ${cursor}`).hold())).result().resultSets)
+    sets.push(
+      ...(await send(new Request().for(statement.cursors).query(`fetch all from ${cursor}`).hold())).result()
+        .resultSets,
+    )
     end.command(`close ${cursor}`)
   }
   await send(runner.finish(end, statement))

@@ -1,5 +1,6 @@
 // Rows as arrays, the types of columns, timestamps as text, typed values and scripts that are not atomic.
 import { sql } from 'proviso'
+import { uniqueName } from '../support/engines.js'
 import { altered, rejects, shared } from '../support/fixture.js'
 
 const FORMS = { where: ({ commands }) => commands?.rowForms }
@@ -113,4 +114,26 @@ shared(
     t.deepEqual(await committed(a), [1])
   },
   FORMS,
+)
+
+const MICROS = '2024-03-10 02:30:00.123456'
+const TWINS = {
+  mysql: (name) =>
+    `create procedure ${name}(out at datetime(6)) begin set at = '${MICROS}'; select 1 as x, at as x; end`,
+  postgres: (name) => `create procedure ${name}(out at timestamp, out c refcursor) language plpgsql as
+    $$ begin at := '${MICROS}'; open c for select 1 as x, at as x; end $$`,
+  mssql: (name) =>
+    `create procedure ${name} @at datetime2(6) output as begin set @at = '${MICROS}'; select 1 as x, @at as x end`,
+}
+
+shared(
+  "a procedure's rows can be arrays, and its timestamps text",
+  async (t, { db, name }) => {
+    const procedure = uniqueName('twins')
+    await db.execute(TWINS[name](procedure))
+    const { outputs, rows } = await db.call(procedure, { at: sql.out() }, { ...ARRAYS, timestamps: 'text' })
+    await db.execute(`drop procedure ${procedure}`)
+    t.deepEqual([outputs, rows], [{ at: MICROS }, [[1, MICROS]]])
+  },
+  { where: ({ commands }) => commands?.procedures },
 )

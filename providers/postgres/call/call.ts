@@ -11,7 +11,7 @@ const CHANGES_SESSION = /^(?:set_config|setseed|dblink_connect|pg_(?:try_)?advis
 
 export async function call(request: CallRequest): Promise<CallResult> {
   const chosen = await choose(request)
-  return outcomeOf(chosen, await request.run(statementOf(chosen)))
+  return outcomeOf(chosen, await request.run(statementOf(chosen, request.forms)))
 }
 
 const outputsOf = ({ parameters }: Routine) => parameters.filter(({ mode }) => mode === 'out' || mode === 'inout')
@@ -23,17 +23,17 @@ const returnsRows = ({ set, returns }: Routine) => set && returns !== 'refcursor
 const isSpread = (routine: Routine) =>
   routine.set ? routine.composite || routine.returns !== 'record' : routine.composite && outputsOf(routine).length !== 1
 
-function statementOf({ routine, pairs }: Match): Statement | WithCursors {
+function statementOf({ routine, pairs }: Match, forms: CallRequest['forms']): Statement | WithCursors {
   const { schema, name, procedure, returns } = routine
   const values: unknown[] = []
   const list = argumentsOf(routine, pairs, (value) => `$${values.push(value ?? null)}`)
   const invocation = `${quote(schema)}.${quote(name)}(${list.join(', ')})`
   const text = `${procedure ? 'call' : isSpread(routine) ? 'select * from' : 'select'} ${invocation}`
   const changesSession = procedure || CHANGES_SESSION.test(name)
-  const statement = { text, values, effect: 'opaque', changesSession, callsFunctions: !procedure } as const
+  const statement = { text, values, effect: 'opaque', changesSession, callsFunctions: !procedure, ...forms } as const
   if (returnsRows(routine)) return statement
   const cursors = returns === 'refcursor' || outputsOf(routine).some(({ type }) => type === 'refcursor')
-  return { ...statement, rowMode: 'array', ...(cursors && { cursors }) }
+  return { ...statement, rowMode: 'array', ...(cursors && { cursors: forms }) }
 }
 
 /** Each argument has its parameter's type, so that the server finds the same routine. After a gap they go by name. */
