@@ -55,6 +55,8 @@ export interface ScriptClient {
   readonly delimiter?: string | null
   /** What BEGIN does inside a transaction. By default it fails. */
   readonly secondBegin?: 'ignored' | 'commits' | 'counts'
+  /** Whether a savepoint does nothing outside a transaction. By default it begins one, which its release commits. */
+  readonly ignoresLoneSavepoint?: boolean
 
   /** Called before the first line is read. */
   start?(): Promise<void>

@@ -18,8 +18,8 @@ interface Open {
   readonly levels: { readonly level: Level; readonly name?: string | undefined }[]
   /** How many COMMITs it takes to end it. */
   count: number
-  /** Whether a BEGIN started it, and not a savepoint or a statement with auto-commit off. */
-  readonly explicit: boolean
+  /** A `statement` starts one while auto-commit is off. */
+  readonly startedBy: 'begin' | 'savepoint' | 'statement'
   wrote: boolean
 }
 
@@ -36,6 +36,8 @@ export class Transactions {
   #autoCommit = true
   #nextModes: Modes = {}
   #committed = false
+  /** Whether it has written outside its own transactions. */
+  #wroteOutside = false
   /** The line whose statement committed a transaction that the script has yet to end. */
   #cutShortAt: number | undefined
 
@@ -58,14 +60,14 @@ export class Transactions {
     this.#autoCommit = on
   }
 
-  async control(control: Control, line: number, { secondBegin }: ScriptClient): Promise<void> {
+  async control(control: Control, line: number, client: ScriptClient): Promise<void> {
     switch (control.action) {
       case 'begin':
-        return this.#begin(control.modes, line, secondBegin)
+        return this.#begin(control.modes, line, client.secondBegin)
       case 'set':
         return this.#set(control.modes)
       case 'savepoint':
-        return this.#savepoint(control.name, line)
+        return this.#savepoint(control.name, line, client.ignoresLoneSavepoint)
       case 'release':
         return this.#commitFrom(this.#indexOf(control.name))
       case 'return':
@@ -82,20 +84,26 @@ export class Transactions {
       (part) => part.effect === 'ddl' && ddlBehaviour(capabilities, part.operation) === 'commits',
     )
     if (commits && !this.nested) await this.#commitAhead(line)
-    else if (!this.#autoCommit && parts.some(({ effect }) => effect !== 'setting'))
-      this.#open ??= this.#plan(line, false)
-    if (this.#open?.levels.length === 0) await this.#push(this.#open)
+    // What SET TRANSACTION has asked for goes to the next transaction, even that of one statement.
+    const starts = !this.#open && !commits && parts.some(({ effect }) => effect !== 'setting')
+    const alone = starts && this.#autoCommit && Object.keys(this.#nextModes).length > 0
+    if (alone || (starts && !this.#autoCommit)) this.#open = this.#plan(line, 'statement')
+    const open = this.#open
+    if (open?.levels.length === 0) await this.#push(open)
     const result = await send()
-    if (parts.every(storesNothing)) return result
-    if (this.#open) this.#open.wrote = true
-    else this.#committed = true
+    if (!parts.every(storesNothing)) {
+      if (open) open.wrote = true
+      else this.#committed = this.#wroteOutside = true
+    }
+    if (alone) await this.#commitFrom(0)
     return result
   }
 
   /** The script has ended. A client would drop an open transaction in silence. */
   async finish(): Promise<void> {
-    const open = this.#open
-    if (open?.explicit || open?.wrote) {
+    const { startedBy, wrote } = this.#open ?? {}
+    // In the application's transaction, a savepoint need not be released.
+    if (startedBy === 'begin' || (wrote && !(this.nested && startedBy === 'savepoint'))) {
       throw new ProvisoError('TRANSACTION_ABORTED', 'The script ends inside a transaction, with no COMMIT')
     }
     await this.#commitFrom(0)
@@ -108,8 +116,8 @@ export class Transactions {
     return !level || level.closed ? level?.breach : await abortLevel(this.#call.session, level)
   }
 
-  #plan(line: number, explicit: boolean, modes?: Modes): Open {
-    const open = { line, modes: { ...this.#nextModes, ...modes }, levels: [], count: 1, explicit, wrote: false }
+  #plan(line: number, startedBy: Open['startedBy'], modes?: Modes): Open {
+    const open = { line, modes: { ...this.#nextModes, ...modes }, levels: [], count: 1, startedBy, wrote: false }
     this.#nextModes = {}
     this.#cutShortAt = undefined
     return open
@@ -121,7 +129,7 @@ export class Transactions {
     if (open && second === 'counts') return void open.count++
     if (open && second !== 'commits') throw invalid('BEGIN comes inside a transaction')
     await this.#commitFrom(0)
-    this.#open = this.#plan(line, true, modes)
+    this.#open = this.#plan(line, 'begin', modes)
   }
 
   #set(modes: Modes): void {
@@ -137,23 +145,29 @@ export class Transactions {
       const message = `ROLLBACK can undo nothing: the statement at line ${this.#cutShortAt} committed its transaction`
       throw new ProvisoError('IMPLICIT_COMMIT', message)
     }
+    if (action === 'rollback' && this.nested && this.#wroteOutside && (!open || open.startedBy === 'savepoint')) {
+      throw new ProvisoError(
+        'TRANSACTION_CONTROL',
+        "A ROLLBACK with no BEGIN cannot undo the application's transaction",
+      )
+    }
     this.#cutShortAt = undefined
     if (action === 'commit' && open && open.count > 1) return void open.count--
     const breach = action === 'commit' ? await this.#commitFrom(0) : await this.abandon()
     if (breach) throw breach
-    if (chain) this.#open = this.#plan(line, true, open?.modes)
+    if (chain) this.#open = this.#plan(line, 'begin', open?.modes)
   }
 
   async #commitAhead(line: number): Promise<void> {
-    const explicit = this.#open?.explicit
+    const explicit = this.#open?.startedBy === 'begin'
     await this.#commitFrom(0)
     if (explicit && this.#autoCommit) this.#cutShortAt = line
   }
 
-  async #savepoint(name: string, line: number): Promise<void> {
-    // Outside a transaction a savepoint starts one, which its release commits.
+  async #savepoint(name: string, line: number, ignoredAlone = false): Promise<void> {
     const starts = !this.#open && this.#autoCommit
-    this.#open ??= this.#plan(line, false)
+    if (starts && ignoredAlone && !this.nested) return
+    this.#open ??= this.#plan(line, starts ? 'savepoint' : 'statement')
     if (!starts && this.#open.levels.length === 0) await this.#push(this.#open)
     await this.#push(this.#open, name)
   }

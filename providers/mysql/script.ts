@@ -20,6 +20,7 @@ const STORES_TEXT = /^(?:CREATE|ALTER) (?:(?!TABLE )\S+ ){0,24}?(?:PROCEDURE|FUN
 
 export class MysqlScript implements ScriptClient {
   readonly secondBegin = 'commits'
+  readonly ignoresLoneSavepoint = true
   readonly #host: ScriptHost
   readonly #syntaxFor: (sqlMode: string) => Syntax
   readonly #variables: Variables

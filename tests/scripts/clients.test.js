@@ -66,6 +66,8 @@ on('postgres', "a transaction's modes are its session's", async (t, f) => {
     start transaction; set transaction isolation level repeatable read; select 1; abort`)
   t.deepEqual(levels.slice(0, 2), ['serializable', 'serializable'])
   t.regex(levels[2], /repeatable-read|snapshot/)
+  const stricter = 'set transaction isolation level serializable; select 1'
+  await f.db.transaction((tx) => rejects(t, tx.script(stricter), 'UNSUPPORTED'))
   await rejects(t, f.db.script(`begin read only; insert into ${table} values (1); commit`), 'READ_ONLY')
 })
 

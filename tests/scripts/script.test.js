@@ -65,7 +65,7 @@ shared('a script that ends inside a transaction, a string or a comment fails', a
 
 shared("inside a transaction, a script's own nest, and it is all or nothing", async (t, f) => {
   const { script, insert, ids } = await setUp(f)
-  const text = script('commit', 1, 'begin', 2, 'commit', 'begin', 3, 'rollback', 'commit', 'rollback')
+  const text = script('commit', 1, 'begin', 2, 'commit', 'begin', 3, 'rollback', 'commit')
   const stop = new Error('stop')
   const undone = f.db.transaction(async () => {
     await f.db.script(text)
@@ -80,9 +80,11 @@ shared("inside a transaction, a script's own nest, and it is all or nothing", as
     const error = await rejects(t, tx.script(script(4, 'begin', 5, 'commit', 'begin', 6, 1)), 'UNIQUE_VIOLATION')
     t.regex(error.message, /Nothing of the script is committed/)
     await rejects(t, tx.script(script(7, 'begin', 8)), 'TRANSACTION_ABORTED')
+    await rejects(t, tx.script(script(10, 'rollback')), 'TRANSACTION_CONTROL')
+    await tx.script(script('save', 11, 'back', 12))
     await tx.execute(insert(9))
   })
-  t.deepEqual(await ids(), [1, 2, 9])
+  t.deepEqual(await ids(), [1, 2, 9, 12])
 })
 
 shared("a session's other calls wait for the script, and stay out of its transactions", async (t, f) => {
