@@ -46,6 +46,9 @@ const describe: Tables['describe'] = async (name, run) => {
   return table && { ...table, columns: table.columns.map(adapted) }
 }
 
+/** Its bulk copy checks no foreign key, fires no trigger, and misreads some numbers. */
+const load: Tables['load'] = () => undefined
+
 export async function describeBabelfish(ask: Ask, declared: Capabilities): Promise<Description> {
   const server = await ask(`select cast(serverproperty('BabelfishVersion') as nvarchar(128)) as version,
     current_setting('babelfishpg_tsql.isolation_level_repeatable_read', true) as [repeatable-read],
@@ -66,6 +69,6 @@ export async function describeBabelfish(ask: Ask, declared: Capabilities): Promi
   return {
     server: { product: 'Babelfish', version: String(server.version) },
     capabilities,
-    dialect: { ...dialect, quote, tables: { ...tables, describe } },
+    dialect: { ...dialect, quote, tables: { ...tables, describe, load } },
   }
 }

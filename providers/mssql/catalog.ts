@@ -1,4 +1,4 @@
-import type { Row, RunSql, Table } from 'proviso/provider'
+import type { ListedTable, Row, RunSql, Table } from 'proviso/provider'
 import { columnOf } from './columns.js'
 import { quote } from './names.js'
 
@@ -10,6 +10,8 @@ export interface SqlServerTable extends Table {
   readonly divertsInserts: boolean
   /** Whether it is memory-optimized. */
   readonly inMemory: boolean
+  /** Whether a bulk copy into it does what an insert of each row does. */
+  readonly copies: boolean
 }
 
 const WRITES = ['insert', 'update', 'delete'] as const
@@ -33,7 +35,8 @@ const describing = (sys: string) => `declare @id int = object_id(@p1);
   from ${sys}.objects o join ${sys}.schemas s on s.schema_id = o.schema_id where o.object_id = @id;
 
   select c.name, coalesce(own.name, base.name, 'clr') as type, c.precision, c.scale, c.collation_name, c.is_nullable,
-    c.is_identity, c.is_computed, c.generated_always_type, c.default_object_id, c.is_hidden
+    c.is_identity, c.is_computed, c.generated_always_type, c.default_object_id, c.is_hidden,
+    c.max_length, c.is_ansi_padded, c.rule_object_id, c.is_sparse, c.is_filestream, c.encryption_type
   from ${sys}.columns c
   left join ${sys}.types own on own.user_type_id = c.user_type_id and own.is_user_defined = 0
   left join ${sys}.types base on base.user_type_id = c.system_type_id and base.is_user_defined = 0
@@ -74,8 +77,24 @@ export async function describe(parts: readonly string[], run: RunSql): Promise<S
     singly: WRITES.filter(goesSingly),
     lockable: !table.in_memory,
     inMemory: Boolean(table.in_memory),
+    // A bulk copy does not apply the rules of CREATE RULE.
+    copies:
+      !goesSingly('insert') && !table.in_memory && listed.every((row) => isSelectable(row) && !row.rule_object_id),
     cascaded: Boolean(table.cascades),
     descending: Boolean(table.descending),
     divertsInserts: Boolean(table.diverts),
   }
+}
+
+const LISTING = `select s.name as schema_name, o.name, ${flag("o.type = 'V'")} as is_view
+  from sys.objects o join sys.schemas s on s.schema_id = o.schema_id
+  where o.type in ('U', 'V') and o.is_ms_shipped = 0 order by s.name, o.name`
+
+export async function list(run: RunSql): Promise<ListedTable[]> {
+  const { rows } = await run(LISTING)
+  return rows.map((row) => ({
+    schema: String(row.schema_name),
+    name: String(row.name),
+    kind: row.is_view ? 'view' : 'table',
+  }))
 }

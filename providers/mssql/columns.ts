@@ -1,10 +1,14 @@
 // A column of the catalog, and how its values are bound and compared.
-import type { Row, TableColumn } from 'proviso/provider'
+import { type Column, type ColumnType, columnOfType, type Row, type TableColumn } from 'proviso/provider'
+import { encodingOf } from './bulk-types.js'
 import { amongFor } from './comparing.js'
+import type { Field } from './protocol/bulk.js'
 
 export interface SqlServerColumn extends TableColumn {
   /** The type that holds any of its values. Text has no length, as a cast would cut what is too long. */
   readonly carrier: string
+  /** How a bulk copy carries it. Undefined if that might not treat its values as an insert does. */
+  readonly copiedAs: Field | undefined
 }
 
 const TEXT = /^(n?(var)?char|n?text|xml|sysname|json|vector)$/
@@ -76,6 +80,31 @@ function equality(type: string, carrier: string): (a: string, b: string) => stri
   return (a, b) => `${equal(a, b)} and datalength(${whole(a)}) = datalength(${whole(b)})`
 }
 
+/** The types whose names are not common SQL, or mean something else there. */
+const KINDS: Record<string, ColumnType> = {
+  bit: 'boolean',
+  image: 'binary',
+  timestamp: 'binary',
+  rowversion: 'binary',
+  sysname: 'text',
+}
+
+function describedOf({ name, type, precision, scale }: Row): Column {
+  const column = columnOfType(String(name), String(type))
+  const sizes = column.type === 'decimal' && { precision: Number(precision), scale: Number(scale) }
+  return { ...column, type: KINDS[String(type)] ?? column.type ?? 'other', ...sizes }
+}
+
+function fieldOf(row: Row): Field | undefined {
+  const type = String(row.type)
+  // Made under ANSI_PADDING OFF, a column trims what it is given.
+  const trims = /^(var)?(char|binary)$/.test(type) && !row.is_ansi_padded
+  if (trims || row.is_sparse || row.is_filestream || row.encryption_type) return undefined
+  const sizes = { length: Number(row.max_length), precision: Number(row.precision), scale: Number(row.scale) }
+  const encoding = encodingOf(type, sizes)
+  return encoding && { ...encoding, name: String(row.name), nullable: Boolean(row.is_nullable) }
+}
+
 export function columnOf(row: Row): SqlServerColumn {
   const type = String(row.type)
   const carrier = carrierOf(row)
@@ -89,7 +118,10 @@ export function columnOf(row: Row): SqlServerColumn {
   return {
     name,
     type,
+    described: describedOf(row),
     carrier,
+    // A bulk copy would take or skip a value for an identity, which an insert refuses.
+    copiedAs: generated ? undefined : fieldOf(row),
     nullable: Boolean(row.is_nullable),
     default: row.default_object_id || generated ? 'default' : undefined,
     generated,

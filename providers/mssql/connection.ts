@@ -77,7 +77,7 @@ export class SqlServerConnection implements Connection {
   }
 
   execute(statement: Statement, lockWait?: number): Promise<Result> {
-    return this.#run(statement, lockWait, new Reply())
+    return statement.bulk ? this.#copy(statement, lockWait) : this.#run(statement, lockWait, new Reply())
   }
 
   stream(statement: Statement, lockWait?: number): AsyncIterable<Row[]> {
@@ -125,6 +125,12 @@ export class SqlServerConnection implements Connection {
 
   close(): void {
     this.#wire.close()
+  }
+
+  /** The statement only announces the rows. It writes nothing, so it can be stopped as a read can. */
+  async #copy(statement: Statement, lockWait: number | undefined): Promise<Result> {
+    await this.#run({ text: statement.text, values: [], effect: 'read' }, lockWait, new Reply())
+    return this.#run(statement, lockWait, new Reply())
   }
 
   async #run(

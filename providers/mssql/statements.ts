@@ -2,11 +2,13 @@ import type { Statement } from 'proviso/provider'
 import { placeholder } from './names.js'
 import { spellOutNulls } from './nulls.js'
 import { nullText, type Parameter, parameterOf, text } from './parameters.js'
+import type { BulkRows } from './protocol/bulk.js'
 import type { Reply } from './protocol/reply.js'
 import { batch, executeSql, type Request } from './protocol/request.js'
 import { wordsOf } from './words.js'
 
-export function requestFor({ text: given, values }: Statement, collation: Buffer): Request {
+export function requestFor({ text: given, values, bulk }: Statement, collation: Buffer): Request {
+  if (bulk) return (bulk as BulkRows).request(collation)
   if (values.length === 0) return batch(given)
   const parameters: [string, Parameter][] = []
   let nulls: Set<string> | undefined

@@ -1,6 +1,7 @@
 import { type LockMode, ProvisoError, type Table, type Tables } from 'proviso/provider'
-import { describe, type SqlServerTable } from './catalog.js'
+import { describe, list, type SqlServerTable } from './catalog.js'
 import { insert } from './insert.js'
+import { load } from './load.js'
 
 /** REPEATABLEREAD would do for `shared`, but would take the range locks out of a serializable transaction. */
 const HINTS = { none: '', shared: ' with (holdlock, rowlock)', exclusive: ' with (xlock, rowlock)' }
@@ -15,6 +16,8 @@ function hintFor(table: Table | undefined, lock: LockMode = 'none'): string {
 export const tables: Tables = {
   describe,
   columns: async (name, run) => (await describe(name, run))?.columns ?? [],
+  list,
+  load,
   insert,
   rowsPerInsert: 1000,
 

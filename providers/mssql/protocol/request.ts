@@ -10,6 +10,8 @@ export interface Request {
 
 const BATCH = 0x01
 const PROCEDURE_CALL = 0x03
+/** The rows of a bulk copy. They have no headers. */
+export const BULK_LOAD = 0x07
 
 /** Their length, then one header: its length and type, room for the transaction, and one outstanding request. */
 const HEADERS = Buffer.from([22, 0, 0, 0, 18, 0, 0, 0, 2, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1, 0, 0, 0])

@@ -1,7 +1,7 @@
 import { ProvisoError } from 'proviso/provider'
 import type { Client, Driver } from './driver.js'
 import type { Reply } from './reply.js'
-import { type Request, TRANSACTION_OFFSET } from './request.js'
+import { BULK_LOAD, type Request, TRANSACTION_OFFSET } from './request.js'
 import { type TokenListener, TokenReader } from './tokens.js'
 
 const ATTENTION = 0x06
@@ -60,7 +60,7 @@ export class Wire {
     return new Promise((resolve, fail) => {
       if (this.loss) return fail(this.loss)
       this.#flight = { reply, fail }
-      this.#transaction.copy(request.bytes, TRANSACTION_OFFSET)
+      if (request.type !== BULK_LOAD) this.#transaction.copy(request.bytes, TRANSACTION_OFFSET)
       this.#client.messageIo.sendMessage(request.type, request.bytes, request.resets)
       this.#receive(reply, onChunk).then(resolve, (cause) => this.close(cause))
     })

@@ -5,7 +5,7 @@ import { Duplex } from 'node:stream'
 import tls from 'node:tls'
 import { COLLATION, done, environment, fails, le, loginAck, table } from './tds-tokens.js'
 
-const TYPES = { 1: 'batch', 3: 'call', 6: 'attention', 16: 'login', 18: 'prelogin' }
+const TYPES = { 1: 'batch', 3: 'call', 6: 'attention', 7: 'bulk', 16: 'login', 18: 'prelogin' }
 const LEVELS = ['read uncommitted', 'read committed', 'repeatable read', 'serializable', 'snapshot']
 const FRESH = { lock_timeout: '-1', deadlock_priority: '0', implicit_transactions: 'off', noexec: 'off' }
 
@@ -134,6 +134,11 @@ class Session {
     if (kind === 'attention') {
       server.requests.push({ kind })
       return this.send(server.onAttention(this))
+    }
+    if (kind === 'bulk') {
+      server.requests.push({ kind, data })
+      const tokens = server.onBulk(this)
+      return tokens && this.send(tokens)
     }
     const [sql, declared, ...values] =
       kind === 'call' ? parametersOf(data.subarray(22)) : [data.toString('utf16le', 22)]
