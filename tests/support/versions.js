@@ -7,8 +7,9 @@ import { fileURLToPath } from 'node:url'
 import { obtain } from './releases.js'
 import { releases } from './servers.js'
 
-/** What uses no server of these engines. */
-const ELSEWHERE = ['connection-strings', 'docs', 'package', 'providers/mssql', 'providers/sqlite', 'conformance/duckdb']
+/** What uses no server at all, and the engines that have none here. */
+const SERVERLESS = ['connection-strings/', 'docs/', 'package/', 'sql/limits']
+const OTHER_ENGINES = ['sqlite', 'mssql', 'duckdb']
 
 const args = process.argv.slice(2)
 const named = args.filter((arg) => Object.hasOwn(releases, arg))
@@ -28,21 +29,25 @@ function runs() {
   }))
 }
 
-function filesFor(omitted) {
-  const left = [...ELSEWHERE, ...omitted.map((engine) => `providers/${engine}`)]
-  const files = fs.readdirSync('tests', { recursive: true }).filter((file) => file.endsWith('.test.js'))
-  return files.filter((file) => !left.some((folder) => file.startsWith(folder))).map((file) => `tests/${file}`)
+/** A file that is named for an engine is left out whole: with no test to run, it would never close what it opens. */
+function filesWithout(engines) {
+  return fs
+    .readdirSync('tests', { recursive: true })
+    .filter((file) => file.endsWith('.test.js') && !SERVERLESS.some((start) => file.startsWith(start)))
+    .filter((file) => !file.split(/[/.]/).some((part) => engines.includes(part)))
+    .map((file) => `tests/${file}`)
 }
 
 async function test({ partner, omitted }) {
+  const engines = [...OTHER_ENGINES, ...omitted]
   const selection = [
-    ...(given.some((arg) => arg.startsWith('tests/')) ? [] : filesFor(omitted)),
-    ...['sqlite', 'mssql', 'duckdb', ...omitted].flatMap((engine) => ['--match', `!${engine}: *`]),
+    ...(given.some((arg) => arg.startsWith('tests/')) ? [] : filesWithout(engines)),
+    ...engines.flatMap((engine) => ['--match', `!${engine}: *`, '--match', `!${engine}, *`]),
   ]
   const { PROVISO_MYSQL_URL, PROVISO_POSTGRES_URL, PROVISO_MSSQL_URL, ...inherited } = process.env
   const env = { ...inherited, PROVISO_RELEASES: `${partner},postgres`, PROVISO_REQUIRE_SERVERS: '1' }
   const script = fileURLToPath(new URL('run.js', import.meta.url))
-  const child = spawn(process.execPath, [script, ...given, ...selection], { env, stdio: 'inherit' })
+  const child = spawn(process.execPath, [script, '--timeout=5m', ...given, ...selection], { env, stdio: 'inherit' })
   const stop = () => child.kill()
   process.once('SIGTERM', stop)
   const [code] = await once(child, 'exit')
