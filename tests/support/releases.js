@@ -20,8 +20,8 @@ const RELEASES = {
   postgres: { packages: ['postgresql'], programs: /^usr\/lib\/postgresql\/\d+\/bin\// },
 }
 
-/** The folder that stands for `/` in a release's paths. It exists once the release is whole. */
-export const rootOf = (name) => path.join(CACHE, name)
+/** The folder that stands for `/` in a release's paths. It exists once the release is whole, with these very packages. */
+export const rootOf = (name) => path.join(CACHE, RELEASES[name].packages.join('+'))
 
 /** A program of the releases under test if they have it, or else its plain name. */
 export function toolOf(program) {
