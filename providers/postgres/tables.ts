@@ -11,12 +11,16 @@ interface PostgresTable extends Table {
   readonly copies: boolean
 }
 
+/** Indexes, sequences and composite types have columns in the catalog too. */
+const TABLES_AND_VIEWS = "('r', 'p', 'f', 'v', 'm')"
+
 /**
  * A view's column takes the default of the table beneath it. `own_cast` is for a type that makes one thing of a
  * parameter and another of a text that is cast to it, as a domain over `interval year` does with '5'.
  */
 const COLUMNS = `
-  select a.attname as name, not a.attnotnull as nullable, format_type(b.oid, -1) as type, b.typcategory = 'A' as array,
+  select a.attname as name, not (a.attnotnull or b.required and c.relkind in ('r', 'p')) as nullable,
+    format_type(b.oid, -1) as type, b.typcategory = 'A' as array,
     a.atthasdef or t.typtype = 'd' or c.relkind = 'v' as defaulted, a.attgenerated <> '' as computed,
     a.attidentity <> '' or coalesce(pg_get_expr(d.adbin, d.adrelid) like 'nextval(%', false) as identity,
     a.attidentity <> 'a' and a.attgenerated = '' as updatable,
@@ -34,9 +38,9 @@ const COLUMNS = `
   left join pg_attrdef d on d.adrelid = c.oid and d.adnum = a.attnum,
   lateral (
     with recursive under as (
-      select t.oid, t.typbasetype, t.typtype, t.typcategory, t.typtypmod as modifier
+      select t.oid, t.typbasetype, t.typtype, t.typcategory, t.typtypmod as modifier, t.typnotnull as required
       union all
-      select p.oid, p.typbasetype, p.typtype, p.typcategory, greatest(p.typtypmod, modifier)
+      select p.oid, p.typbasetype, p.typtype, p.typcategory, greatest(p.typtypmod, modifier), p.typnotnull or required
       from pg_type p join under on p.oid = under.typbasetype
     )
     select * from under where typbasetype = 0
@@ -84,13 +88,13 @@ const TABLE = `
     exists (select from pg_constraint where conrelid = c.oid and contype = 'f'
       and (confdeltype in ('c', 'n', 'd') or confupdtype in ('c', 'n', 'd'))) as cascaded
   from pg_class c join pg_namespace n on n.oid = c.relnamespace
-  where c.oid = to_regclass($1)`
+  where c.oid = to_regclass($1) and c.relkind in ${TABLES_AND_VIEWS}`
 
 /** The names of the engine's own schemas, temporary ones too, begin with pg_. What an extension brings is left out. */
 const LIST = `
   select nspname as schema, relname as name, case when relkind in ('v', 'm') then 'view' else 'table' end as kind
   from pg_class c join pg_namespace n on n.oid = relnamespace
-  where relkind in ('r', 'p', 'f', 'v', 'm') and nspname !~ '^(pg_|information_schema$)'
+  where relkind in ${TABLES_AND_VIEWS} and nspname !~ '^(pg_|information_schema$)'
     and not exists (select from pg_depend where classid = 'pg_class'::regclass and objid = c.oid and deptype = 'e')
   order by nspname, relname`
 

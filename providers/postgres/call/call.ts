@@ -2,7 +2,7 @@ import { type CallRequest, type CallResult, type Result, resultOf, type Statemen
 import type { WithCursors } from '../cursors.js'
 import { quote } from '../names.js'
 import { typed } from '../typed.js'
-import type { Match, Pair } from './matching.js'
+import { isRow, type Match, type Pair } from './matching.js'
 import { choose, typesFor } from './overloads.js'
 import type { Routine } from './routines.js'
 
@@ -23,12 +23,22 @@ const returnsRows = ({ set, returns }: Routine) => set && returns !== 'refcursor
 const isSpread = (routine: Routine) =>
   routine.set ? routine.composite || routine.returns !== 'record' : routine.composite && outputsOf(routine).length !== 1
 
+/** Whether its value is of a composite type, which may be NULL as a whole. */
+const returnsRecord = (routine: Routine) => !routine.set && routine.composite && outputsOf(routine).length === 0
+
+function textOf(routine: Routine, invocation: string): string {
+  if (routine.procedure) return `call ${invocation}`
+  if (!returnsRecord(routine)) return `select ${isSpread(routine) ? '* from ' : ''}${invocation}`
+  // IS NULL would hold for a row of NULLs too. The offset keeps the function from being run for each field.
+  return `select (v).*, v is not distinct from null from (select ${invocation} as v offset 0) as once`
+}
+
 function statementOf({ routine, pairs }: Match, forms: CallRequest['forms']): Statement | WithCursors {
   const { schema, name, procedure, returns } = routine
   const values: unknown[] = []
   const list = argumentsOf(routine, pairs, (value) => `$${values.push(value ?? null)}`)
   const invocation = `${quote(schema)}.${quote(name)}(${list.join(', ')})`
-  const text = `${procedure ? 'call' : isSpread(routine) ? 'select * from' : 'select'} ${invocation}`
+  const text = textOf(routine, invocation)
   const changesSession = procedure || CHANGES_SESSION.test(name)
   const statement = { text, values, effect: 'opaque', changesSession, callsFunctions: !procedure, ...forms } as const
   if (returnsRows(routine)) return statement
@@ -45,8 +55,11 @@ function argumentsOf(routine: Routine, pairs: readonly Pair[], bind: (value: unk
     if (mode === 'out') return routine.procedure ? `${label}null${category === 'P' ? '' : `::${type}`}` : []
     const own = pairs.filter((pair) => pair.parameter === parameter)
     byName ||= own.length === 0
-    return own.map(({ argument: { value, type: stated }, item }) => {
+    return own.map(({ argument, item }) => {
+      const { value, type: stated } = argument
       const placeholder = bind(value)
+      if (isRow(parameter, argument))
+        return `${label}pg_catalog.json_populate_record(null::${parameter.itemType}, ${placeholder})`
       const declared = category === 'P' ? typesFor(value)[0] : item ? parameter.itemType : type
       const cast = stated ? typed(placeholder, stated) : declared ? `${placeholder}::${declared}` : placeholder
       return `${mode === 'variadic' && !item ? 'variadic ' : ''}${label}${cast}`
@@ -62,10 +75,16 @@ function outcomeOf({ routine, pairs }: Match, result: Result): CallResult {
     .filter(({ argument }) => argument.out)
     .map(({ argument, parameter }) => [argument.name ?? parameter.name, row[places.indexOf(parameter)]])
   const valueless = routine.procedure || routine.set || routine.returns === 'void'
-  const value = isSpread(routine) && Object.fromEntries(result.columns.map(({ name }, i) => [name, row[i]]))
   return {
     ...resultOf(result.resultSets.slice(1)),
     outputs: Object.fromEntries(outputs),
-    returnValue: valueless ? undefined : value || row[0],
+    returnValue: valueless ? undefined : returnValueOf(routine, row, result.columns),
   }
+}
+
+function returnValueOf(routine: Routine, row: readonly unknown[], columns: Result['columns']): unknown {
+  if (!isSpread(routine)) return row[0]
+  const fields = columns.map(({ name }, i) => [name, row[i]] as const)
+  const isNull = returnsRecord(routine) && fields.pop()?.[1]
+  return isNull ? null : Object.fromEntries(fields)
 }

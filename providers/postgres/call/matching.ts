@@ -23,6 +23,8 @@ export function match(routine: Routine, given: readonly Argument[]): Match | str
     const { name, mode } = parameter
     if (argument.out && mode !== 'out' && mode !== 'inout') return `has no output in ${name}`
     if (argument.out && routine.set) return `returns ${name} as a column of its rows, and not as an output`
+    const fault = isRow(parameter, argument) && faultOfRow(parameter, argument.value as object)
+    if (fault) return fault
     if (mode === 'out' && (argument.value ?? null) !== null) return `takes no value for ${name}, which needs sql.out()`
   }
   const paired = new Set(pairs.map(({ parameter }) => parameter))
@@ -31,6 +33,21 @@ export function match(routine: Routine, given: readonly Argument[]): Match | str
   const required = inputs.at(-1)?.mode === 'variadic' ? inputs.findLastIndex((each) => paired.has(each)) : 0
   const missing = inputs.find((each, i) => (!each.optional || i < required) && !paired.has(each))
   return missing ? `needs a value for ${missing.name}` : { routine, pairs }
+}
+
+/** Whether an argument is an object for a composite type. It is sent as JSON, which the server takes apart. */
+export function isRow({ fields }: Parameter, { value, type }: Argument): boolean {
+  return fields !== null && type === undefined && Object.prototype.toString.call(value) === '[object Object]'
+}
+
+/** The server would pass over a key that is not a field, at any depth. */
+function faultOfRow({ name, fields }: Parameter, row: object): string | undefined {
+  for (const [key, value] of Object.entries(row)) {
+    if (!Object.hasOwn(fields ?? {}, key)) return `has no field ${JSON.stringify(key)} in ${name}`
+    const objects = [value].flat(Infinity).some((item) => typeof item === 'object' && item !== null)
+    if (fields?.[key] && objects) return `takes ${name}.${key} only as text`
+  }
+  return undefined
 }
 
 function byName({ parameters }: Routine, given: readonly Argument[]): Pair[] | string {

@@ -3,7 +3,7 @@ import { isDate } from 'node:util/types'
 import type { Argument, CallRequest } from 'proviso/provider'
 import { invalid } from '../errors.js'
 import { isBytes } from '../parameters.js'
-import { type Match, match, type Pair } from './matching.js'
+import { isRow, type Match, match, type Pair } from './matching.js'
 import { findRoutines, signatureOf, spellingOf } from './routines.js'
 
 const FRACTIONS = ['numeric', 'double precision', 'real']
@@ -56,7 +56,8 @@ function isLiteral({ routine, pairs }: Match): boolean {
   return !pairs.some(({ item }) => item) && !(routine.procedure && added.some(({ mode }) => mode === 'out'))
 }
 
-function rankOf({ parameter, argument: { value }, item }: Pair, stated: string | undefined): number {
+function rankOf({ parameter, argument, item }: Pair, stated: string | undefined): number {
+  const { value } = argument
   const whole = parameter.mode === 'variadic' && !item
   const [type, base] = whole ? [parameter.type, parameter.type] : [parameter.itemType, parameter.base]
   if (stated === type) return 0
@@ -65,6 +66,7 @@ function rankOf({ parameter, argument: { value }, item }: Pair, stated: string |
   if (place >= 0) return place + 1
   if (parameter.category === 'P') return RANK.anyType
   // Any type can be written as a string, and any array as an array of them.
-  const parsed = typeof value === 'string' || (Array.isArray(value) && type.endsWith('[]'))
+  const parsed =
+    typeof value === 'string' || isRow(parameter, argument) || (Array.isArray(value) && type.endsWith('[]'))
   return parsed && stated === undefined ? RANK.parsed : RANK.unsuited
 }

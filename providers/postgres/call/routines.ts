@@ -16,6 +16,8 @@ export interface Parameter {
   /** The catalog's category for `itemType`. `P` is one that takes any type. */
   readonly category: string
   readonly optional: boolean
+  /** For a composite type: its fields, and whether each is made of a composite type in turn. */
+  readonly fields: Readonly<Record<string, boolean>> | null
 }
 
 export interface Routine {
@@ -41,6 +43,9 @@ const ROUTINES = `
         'mode', case a.mode when 'o' then 'out' when 'b' then 'inout' when 'v' then 'variadic' else 'in' end,
         'type', format_type(a.type, -1), 'itemType', format_type(t.oid, -1), 'category', t.typcategory,
         'base', format_type(coalesce(nullif(t.typbasetype, 0), t.oid), -1),
+        'fields', (select json_object_agg(attname, 'C' in (f.typcategory, e.typcategory) is true)
+          from pg_attribute join pg_type f on f.oid = atttypid left join pg_type e on e.oid = f.typelem
+          where attrelid = t.typrelid and attnum > 0),
         'optional', a.mode <> 'o' and a.inputs > pronargs - pronargdefaults
       ) order by a.place), '[]')
       from (

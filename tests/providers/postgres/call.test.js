@@ -108,6 +108,23 @@ test('a function gives its value, its outputs or its rows', async (t, fixture) =
   t.is(await value('concat', ['a', 1, sql.typed('bcd', 'char')]), 'a1bcd')
 })
 
+test('a composite value goes and comes as an object, and NULL is not a row of NULLs', async (t, fixture) => {
+  const { db } = await prepared(
+    t,
+    fixture,
+    `create type pair as (a int, b text); create type whole as (v varchar(2), at timestamptz, ns int[], inside pair);
+     create table log (id int);
+     create function echo(w whole) returns whole ${plpgsql('insert into log values (1); return w')}`,
+  )
+  const echo = async (w) => (await db.call('echo', { w })).returnValue
+  const full = { v: '"\\', at: new Date(1), ns: [1, null], inside: '(1,x)' }
+  for (const w of [full, { v: null, at: null, ns: null, inside: null }, null]) t.deepEqual(await echo(w), w)
+  t.deepEqual(await fixture.committed('log'), [1, 1, 1])
+  await rejects(t, echo({ v: 'abc' }), 'DATABASE_ERROR')
+  await rejects(t, echo({ typo: 1 }), 'INVALID_ARGUMENT')
+  await rejects(t, echo({ inside: { typo: 1 } }), 'INVALID_ARGUMENT')
+})
+
 test('an overload is chosen by its parameters, then by the values, and never by a guess', async (t, fixture) => {
   const types = ['int', 'bigint', 'numeric', 'text', 'boolean', 'timestamptz', 'int[]', 'jsonb']
   const overload = (name, type) => `create function ${name}(v ${type}) returns text return '${type}';`

@@ -27,6 +27,19 @@ test('a result and describe agree on domains, enums, arrays and uncommon types',
   )
 })
 
+test("describe knows a domain's NOT NULL, and takes no index or sequence for a table", async (t, {
+  db,
+  create,
+  table,
+}) => {
+  const a = await table(
+    `id serial primary key, n ${await create('domain', `as ${await create('domain', 'as int not null')}`)}`,
+  )
+  t.false((await db.describe(a)).columns[1].nullable)
+  t.true((await db.describe(await create('view', `as select n from ${a}`))).columns[0].nullable)
+  t.deepEqual([await db.describe(`${a}_pkey`), await db.describe(`${a}_id_seq`)], [undefined, undefined])
+})
+
 test('timestamps are text in arrays and domains too, through every batch of a stream', async (t, { db, create }) => {
   const domain = await create('domain', 'as timestamptz')
   const at = '2024-03-10 02:30:00.123456+00'
