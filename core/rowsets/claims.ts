@@ -4,6 +4,7 @@ import { isDate, isUint8Array } from 'node:util/types'
 import { columnOfType } from '../column-types.js'
 import type { Row } from '../contract/statement.js'
 import type { TableColumn } from '../contract/tables.js'
+import { invalid } from '../errors.js'
 import { integerOf } from '../values.js'
 import { isSame } from './values.js'
 
@@ -42,6 +43,13 @@ export function revived(column: TableColumn, value: unknown): unknown {
   return type === 'timestamp' && fractionOf(text).length <= 3 ? (instantOf(text) ?? value) : value
 }
 
+/** What an edit of an attached row writes for a value, which comes the way that its claims did. */
+export function submitted(column: TableColumn, value: unknown): unknown {
+  const meant = revived(column, value)
+  if (typeof meant !== 'string' || typeOf(column) !== 'binary') return meant
+  throw invalid(`The value for ${JSON.stringify(column.name)} must be bytes: a text could be hex, base64 or neither`)
+}
+
 /** Whether a revived claim is the column's value, which has been read as `current` and in its `exact` form. */
 export function agrees(column: TableColumn, claim: unknown, current: unknown, exact: unknown): boolean {
   if (isSame(current, claim)) return true
@@ -60,8 +68,9 @@ export function agrees(column: TableColumn, claim: unknown, current: unknown, ex
   if (typeof current === 'object') return jsonOf(current) === jsonOf(typeof claim === 'string' ? parsed(claim) : claim)
   if (typeof claim === 'object') return false
   if (typeof current === 'boolean') return BOOLEANS.get(claim) === current
-  const spelt = typeOf(column) === 'decimal' ? withoutTrailingZeros : String
-  return spelt(current) === spelt(claim)
+  if (typeOf(column) === 'decimal') return withoutTrailingZeros(current) === withoutTrailingZeros(claim)
+  // A browser sends every line break of a form as CRLF.
+  return [String(current), String(current).replace(/\r\n?|\n/g, '\r\n')].includes(String(claim))
 }
 
 function isBufferJson(value: unknown): value is { data: number[] } {

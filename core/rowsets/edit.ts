@@ -3,7 +3,7 @@ import { invalid } from '../errors.js'
 import { isRecord } from '../options/validation.js'
 import { snapshot } from '../sql/parameters.js'
 import { assertAttached } from './attaching.js'
-import { claimsOf } from './claims.js'
+import { claimsOf, submitted } from './claims.js'
 import { type Edit, type Entry, KeyReference } from './entry.js'
 import { copyOf } from './values.js'
 
@@ -11,6 +11,8 @@ import { copyOf } from './values.js'
 export function contentOf(entry: Entry, kind: Edit['kind'], given: object): Omit<Edit, 'entry' | 'kind' | 'order'> {
   if (!isRecord(given)) throw invalid(`${kind}() needs an object of columns and values`)
   const { layout } = entry.sheet
+  const { stored } = entry
+  const isAttached = stored !== undefined && claimsOf(stored) !== undefined
   const values: Row = { ...given }
   const named = layout.shapeOf(Object.keys(values))
   let refers = false
@@ -20,10 +22,11 @@ export function contentOf(entry: Entry, kind: Edit['kind'], given: object): Omit
     // What was read can be handed back, even if it could not be bound.
     const handedBack = kind === 'update' && entry.holds(column, value)
     if (value instanceof KeyReference) refers = true
-    else
-      values[name] = handedBack
-        ? copyOf(entry.stored ? entry.stored[name] : value)
-        : snapshot(value, name, column.array)
+    else if (handedBack) values[name] = copyOf(stored ? stored[name] : value)
+    else {
+      const copy = snapshot(value, name, column.array)
+      values[name] = isAttached ? submitted(column, copy) : copy
+    }
     if (kind === 'update' ? !handedBack && !layout.isUpdatable(column) : column.generated === 'computed') {
       throw invalid(
         `The column ${JSON.stringify(name)} is generated, and cannot be ${kind === 'update' ? 'updated' : 'given'}`,
@@ -32,6 +35,6 @@ export function contentOf(entry: Entry, kind: Edit['kind'], given: object): Omit
   }
   if (kind !== 'update') return { values, shape: named, set: named, refers }
   const shape = layout.narrowed(named, (column) => layout.isUpdatable(column))
-  if (entry.stored && claimsOf(entry.stored)) assertAttached(entry.stored, layout.checked(shape))
+  if (isAttached) assertAttached(stored, layout.checked(shape))
   return { values, shape, set: layout.narrowed(shape, (column) => !entry.holds(column, values[column.name])), refers }
 }

@@ -2,6 +2,7 @@ import type { Row } from '../contract/statement.js'
 import type { Table, TableColumn } from '../contract/tables.js'
 import { invalid } from '../errors.js'
 import { agrees, claimsOf, revived } from './claims.js'
+import type { Where } from './conditions.js'
 import { copyOf, isSame } from './values.js'
 
 /** What must be unchanged in the database for an update or delete to go through, besides the key. */
@@ -24,6 +25,7 @@ export interface Choices {
   readonly columns: readonly string[] | undefined
   readonly key: readonly string[] | undefined
   readonly concurrency: Concurrency
+  readonly where: Where | undefined
 }
 
 /** A table as one rowset sees it: its columns, its key and what its writes must check. */
@@ -31,6 +33,8 @@ export class Layout {
   /** With only the rowset's columns. */
   readonly table: Table
   readonly key: Shape
+  /** The rowset's condition, which an attached row must meet. */
+  readonly where: Where | undefined
   readonly version: TableColumn | undefined
   /** The version column, if it is Proviso that counts it up. */
   readonly counter: TableColumn | undefined
@@ -46,7 +50,8 @@ export class Layout {
   #lastNames: readonly string[] = []
   #lastShape: Shape = []
 
-  constructor(whole: Table, { columns, key = whole.key, concurrency }: Choices) {
+  constructor(whole: Table, { columns, key = whole.key, concurrency, where }: Choices) {
+    this.where = where
     this.#concurrency = concurrency
     this.#columns = new Map(whole.columns.map((column) => [column.name, column]))
     this.table = whole

@@ -1,48 +1,9 @@
-import type { LockMode } from '../../capabilities/declaration.js'
 import type { Row } from '../contract/statement.js'
-import { sql } from '../sql/fragment.js'
-import { runner } from './catalog.js'
-import { conditionOf, type OrderBy, orderOf, type Where } from './conditions.js'
 import { type Entry, NO_EDITS } from './entry.js'
 import type { Workspace } from './host.js'
-import type { Layout } from './layout.js'
 import { readByKeys } from './reading.js'
+import { type Selection, select } from './selecting.js'
 import type { Sheet } from './sheet.js'
-import { Statements } from './statements.js'
-
-/** Which rows a rowset holds. */
-export interface Selection {
-  readonly where?: Where | undefined
-  readonly orderBy?: OrderBy | undefined
-  readonly limit?: number | undefined
-  readonly lock?: LockMode | undefined
-}
-
-/** Marks where the application's part of the select begins. */
-const LEAD = 'select 1'
-
-async function select(
-  workspace: Workspace,
-  layout: Layout,
-  { where, orderBy, limit, lock }: Selection,
-): Promise<Row[]> {
-  const condition = where && conditionOf(where, { dialect: workspace.dialect, column: (name) => layout.column(name) })
-  const order =
-    orderBy &&
-    orderOf(
-      orderBy,
-      (name) => layout.has(name),
-      (name) => layout.column(name),
-    )
-  const rest = sql`select 1${condition ? sql` where ${condition}` : sql``}${order ? sql` order by ${order}` : sql``}`
-  const { text, values } = workspace.compileOne(rest)
-  const statement = new Statements(workspace.dialect, layout).select(
-    `${text.slice(LEAD.length)}\n`,
-    lock ?? workspace.lock,
-    limit,
-  )
-  return (await runner(workspace, 'read')(statement, values)).rows
-}
 
 /** Reads the rows into a new sheet. Should the transaction be undone, they have no earlier values to go back to. */
 export async function fill(workspace: Workspace, sheet: Sheet, selection: Selection): Promise<void> {

@@ -68,7 +68,12 @@ function read<R extends object>(
   const options = host.accept(given as RowsetOptions | undefined, ROWSET, 'a rowset') ?? {}
   const { columns, where, orderBy, key, concurrency = 'changed' } = options
   const selection = { ...options, where: where && whereOf(where), orderBy: orderBy && copyOfOrder(orderBy) }
-  const choices = { columns: columns && [...columns], key: key === undefined ? undefined : [key].flat(), concurrency }
+  const choices = {
+    columns: columns && [...columns],
+    key: key === undefined ? undefined : [key].flat(),
+    concurrency,
+    where: selection.where,
+  }
   return host.open(options, async (workspace) => {
     const layout = new Layout(await describeTable(workspace, name), choices)
     const sheet = new Sheet([name].flat().join('.'), layout)

@@ -7,6 +7,7 @@ import type { Edit } from './entry.js'
 import type { Workspace } from './host.js'
 import type { Layout } from './layout.js'
 import { parcelsOf } from './parcels.js'
+import { selectWithin } from './selecting.js'
 import { ORDINAL, Statements } from './statements.js'
 
 /** What the database now holds under the key of each row: undefined where it holds nothing. */
@@ -20,9 +21,16 @@ export async function readByKeys(
   const names = layout.key.map((column) => layout.exactName(column))
   const run = runner(workspace, 'read')
   const found: (Row | undefined)[] = rows.map(() => undefined)
+  const byKey: number[] = []
+  for (const [i, row] of rows.entries()) {
+    // An attached key may come from anyone's form, so it must not reach a row outside the rowset's condition.
+    if (layout.where && layout.hasKeyIn(claimsOf(row) ?? []))
+      found[i] = await selectWithin(workspace, layout, row, lock)
+    else byKey.push(i)
+  }
   const keyOf = (ordinal: number) => [ordinal, ...names.map((name) => rows[ordinal]?.[name])]
   const isPlain = (key: unknown[]) => statements.takesPlain && !statements.sharesMatch(layout.key, key, 1)
-  for (const parcel of parcelsOf(rows.keys(), keyOf, { ...statements.limits(names.length + 1), isPlain })) {
+  for (const parcel of parcelsOf(byKey, keyOf, { ...statements.limits(names.length + 1), isPlain })) {
     const [[ordinal, ...key] = []] = parcel.rows
     const { text, values } = parcel.plain
       ? statements.selectByKey(key, lock)
@@ -40,11 +48,14 @@ export function readLatest(workspace: Workspace, layout: Layout, rows: readonly 
 }
 
 /** Whether the row is gone, or has changed in a column that the edit must check. */
-export function isConflict({ entry, shape }: Edit, current: Row | undefined): boolean {
+export function isConflict({ entry, kind, shape }: Edit, current: Row | undefined): boolean {
   const { layout } = entry.sheet
   const stored = entry.stored as Row
-  // An engine may find a row by a claim that is not its key, as MySQL finds 7 by '7x'.
-  const checked = claimsOf(stored) ? [...layout.key, ...layout.checked(shape)] : layout.checked(shape)
+  const claimed = claimsOf(stored)
+  // A delete names all that was attached. The key counts too, as an engine may find 7 by '7x'.
+  const checked = claimed
+    ? [...layout.key, ...layout.checked(kind === 'delete' ? claimed : shape)]
+    : layout.checked(shape)
   return !current || checked.some((column) => layout.differ(column, current, stored))
 }
 

@@ -8,7 +8,8 @@ import { Changes } from './changes.js'
 import { contentOf } from './edit.js'
 import { type Edit, type Entry, KeyReference, NO_EDITS } from './entry.js'
 import type { RowsetHost } from './host.js'
-import { load, type Selection } from './loading.js'
+import { load } from './loading.js'
+import type { Selection } from './selecting.js'
 import type { Sheet } from './sheet.js'
 
 /** A row with edits that have not been sent. */

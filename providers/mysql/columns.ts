@@ -96,6 +96,6 @@ export function columnOf(described: Row, server: Server, keeps: boolean): MysqlC
       if (use === 'insert') return type !== 'timestamp' || family.takes(value)
       return (use === 'set' ? family : matched).takes(value)
     },
-    among: amongFor(type, server),
+    among: amongFor(type, declared, server),
   }
 }

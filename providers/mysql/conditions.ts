@@ -55,7 +55,9 @@ const amongLongTexts: Among = (column, values, bind) => {
   return (values.every(isJson) ? equal : amongTexts)(column, values, bind)
 }
 
-export function amongFor(type: string, server: Server): Among | undefined {
+export function amongFor(type: string, declared: string, server: Server): Among | undefined {
+  // A number would be taken for a place in the list, and not for the member that is spelt so.
+  if (type === 'enum' || type === 'set') return /'-?\d[\d.]*'/.test(declared) ? amongTexts : undefined
   if (/^(?:(?:tiny|small|medium|big)?int|decimal)$/.test(type)) return amongExactNumbers
   if (type === 'bit')
     return (column, values, bind) => (values.some(isUint8Array) ? undefined : amongExactNumbers(column, values, bind))

@@ -241,3 +241,44 @@ withAccount(
     t.deepEqual([filtered.rows.map(({ id }) => id), ordered.rows[0].id, await balances()], [[7], 7, [1, 0]])
   },
 )
+
+withAccount('a delete is checked against all that was attached', async (t, { open, balances }) => {
+  const accounts = await open()
+  accounts.delete(accounts.attach({ id: 7, balance: 90 }))
+  await rejects(t, accounts.flush(), 'ROW_CONFLICT')
+  t.deepEqual(await balances(), [100, 200])
+})
+
+withAccount("a row outside the rowset's condition is neither written nor shown", async (t, { open, balances }) => {
+  for (const where of [{ fee: 2 }, sql`fee = ${2} or fee = 3`]) {
+    const accounts = await open({ where, concurrency: 'key' })
+    const [theirs, ours] = [7, 8].map((id) => accounts.attach({ id: String(id) }))
+    for (const row of [theirs, ours]) accounts.update(row, { balance: 0 })
+    const { conflicts } = await rejects(t, accounts.flush(), 'ROW_CONFLICT')
+    t.deepEqual(
+      conflicts.map(({ row, current }) => [row, current]),
+      [[theirs, undefined]],
+    )
+    await accounts.resync({ keepEdits: true })
+    await rejects(t, accounts.flush(), 'ROW_CONFLICT')
+    accounts.undo(theirs)
+    await accounts.flush()
+    t.deepEqual(await balances(), [100, 0])
+  }
+})
+
+shared("a form's new values are stored as what they stand for", async (t, { db, table, types }) => {
+  const a = await table(
+    `id int primary key, n int, yes ${types.boolean}, at ${types.timestamp}, b ${types.binary}, s ${types.text}`,
+  )
+  const stored = { id: 1, n: 5, yes: true, at: new Date(0), b: Buffer.from([1]), s: 'a\nb' }
+  await db.batch([{ insert: a, values: stored }])
+  const rowset = await (await db.session()).rowset(a, { limit: 0 })
+  const form = { ...throughForm(stored), s: 'a\r\nb' }
+  const row = rowset.attach(form)
+  t.throws(() => rowset.update(row, { b: 'Ag==' }), { code: 'INVALID_ARGUMENT', message: /must be bytes/ })
+  const [at, b] = [new Date(1e12), Buffer.from([2])]
+  rowset.update(row, { ...form, n: '', yes: 'false', at: at.toJSON(), b: b.toJSON() })
+  await rowset.flush()
+  t.deepEqual((await db.query(`select * from ${a}`)).rows, [{ ...stored, n: null, yes: false, at, b }])
+})
