@@ -77,7 +77,7 @@ export interface Statement {
   readonly operation?: DdlOperation | undefined
   /** Whether it is a look-up that the application did not ask for, of which listeners are not told. */
   readonly unannounced?: boolean | undefined
-  /** What the provider's own script client tells its connection about the statement. */
+  /** What the provider's own script client or `call` tells its connection about the statement. */
   readonly note?: string | undefined
   /** Whether it may leave something on the connection: a setting, a variable, a temporary table, a lock. */
   readonly changesSession?: boolean | undefined

@@ -1,21 +1,9 @@
 // Babelfish is PostgreSQL speaking SQL Server's protocol. What it needs beyond SQL Server is here.
-import type { Capabilities, Description, ErrorCode, IsolationLevel, TableColumn, Tables } from 'proviso/provider'
+import type { Capabilities, Description, IsolationLevel, TableColumn, Tables } from 'proviso/provider'
 import { dialect } from './dialect.js'
-import type { ServerError } from './protocol/tokens.js'
+import { callRoutine } from './procedures.js'
 import type { Ask } from './session.js'
 import { tables } from './tables.js'
-
-/** The one number that it gives to every error without a counterpart in SQL Server. */
-const UNMAPPED = 33_557_097
-
-export function babelfishCode({ number, message }: ServerError): ErrorCode | undefined {
-  if (number !== UNMAPPED) return undefined
-  if (message.startsWith('could not serialize access')) return 'SERIALIZATION_FAILURE'
-  return message.startsWith('canceling statement due to lock timeout') ? 'LOCK_TIMEOUT' : undefined
-}
-
-export const isMissingProcedure = ({ number, message }: ServerError): boolean =>
-  number === UNMAPPED && /^procedure \S+\(.*\) does not exist/.test(message)
 
 // It sends no token when SQL begins or ends a transaction, but PostgreSQL knows what became of one by its id.
 export const TRANSACTION_ID = 'txid_current()'
@@ -59,6 +47,7 @@ export async function describeBabelfish(ask: Ask, declared: Capabilities): Promi
     isolation: { ...declared.isolation, levels: declared.isolation.levels.filter(offered) },
     // It runs on after an attention, and ignores lock hints.
     cancel: false,
+    commands: { ...declared.commands, tableParameters: false },
     locks: { ...declared.locks, modes: [] },
     hints: {
       ...declared.hints,
@@ -69,6 +58,11 @@ export async function describeBabelfish(ask: Ask, declared: Capabilities): Promi
   return {
     server: { product: 'Babelfish', version: String(server.version) },
     capabilities,
-    dialect: { ...dialect, quote, tables: { ...tables, describe, load } },
+    dialect: {
+      ...dialect,
+      quote,
+      call: (request) => callRoutine(request, quote),
+      tables: { ...tables, describe, load },
+    },
   }
 }

@@ -22,6 +22,7 @@ function declare(snapshot: boolean, level: IsolationLevel): Capabilities {
     cancel: true,
     locks: { modes: ['shared', 'exclusive'], wait: true, noWait: true },
     nonTransactionalTypes: [],
+    commands: { rowForms: true, procedures: true, tableParameters: true, messages: true },
     hints: {
       twoPhase: 'SQL Server prepares only for MSDTC. It can join a global transaction by holding the decision log',
       ...(!snapshot && { isolation: 'For snapshot, run ALTER DATABASE CURRENT SET ALLOW_SNAPSHOT_ISOLATION ON' }),

@@ -3,12 +3,14 @@ import {
   type Connection,
   type ConnectionState,
   type Description,
+  type MessageSink,
   ProvisoError,
   type Result,
   type Row,
   resultOf,
   type Statement,
 } from 'proviso/provider'
+import { unsafeTable } from './babelfish-errors.js'
 import { isCall } from './calls.js'
 import { describe } from './capabilities.js'
 import { cancelled, failUnsent, failureOf } from './errors.js'
@@ -20,7 +22,9 @@ import { failedInAutoCommit, fateOfStopped, remainsOfFailed } from './remains.js
 import { type Ask, SessionSettings } from './session.js'
 import { requestFor, rowsAffectedBy } from './statements.js'
 import { streamRows } from './stream.js'
+import { tableParameters } from './table-parameters.js'
 import { PROBE, Transaction } from './transaction.js'
+import { checkTyped, type Measure } from './typed.js'
 
 /** Row counts are how a write is known to have matched. A server can start sessions with them off, and so can a script. */
 const PREPARE = 'set nocount off'
@@ -30,19 +34,23 @@ const RESET = 'set lock_timeout -1; set deadlock_priority normal'
 /** The settings under which a statement succeeds without being run. */
 const SUSPENDS = /\b(?:noexec|parseonly|fmtonly)\b|showplan_/i
 
-async function ask(wire: Wire, request: Request): Promise<Row> {
+async function read(wire: Wire, request: Request): Promise<Row[]> {
   const reply = new Reply()
   await wire.send(request, reply)
   const failure = failureOf(reply)
   if (failure) throw failure
-  return reply.resultSets[0]?.rows[0] ?? {}
+  return reply.resultSets[0]?.rows ?? []
 }
+
+const ask = async (wire: Wire, request: Request): Promise<Row> => (await read(wire, request))[0] ?? {}
 
 export class SqlServerConnection implements Connection {
   readonly #client: Client
   readonly #wire: Wire
   readonly #babelfish: boolean
   readonly #collation: Buffer
+  readonly #measure: Measure
+  readonly #messages: MessageSink | undefined
   readonly #transaction: Transaction
   readonly #ask: Ask = (sql) => ask(this.#wire, batch(sql))
   #settings = new SessionSettings(this.#ask)
@@ -50,17 +58,19 @@ export class SqlServerConnection implements Connection {
   #running: { readonly reply: Reply; cancelled: boolean } | undefined
 
   /** Takes over a client that has logged in. */
-  static async start(driver: Driver, client: Client): Promise<SqlServerConnection> {
+  static async start(driver: Driver, client: Client, messages?: MessageSink): Promise<SqlServerConnection> {
     const wire = new Wire(driver, client)
     const { banner } = await ask(wire, batch(`${PREPARE}; select @@version as banner`))
-    return new SqlServerConnection(client, wire, String(banner).startsWith('Babelfish'))
+    return new SqlServerConnection(driver, client, wire, String(banner).startsWith('Babelfish'), messages)
   }
 
-  private constructor(client: Client, wire: Wire, babelfish: boolean) {
+  private constructor(driver: Driver, client: Client, wire: Wire, babelfish: boolean, messages?: MessageSink) {
     this.#client = client
     this.#wire = wire
     this.#babelfish = babelfish
     this.#collation = client.databaseCollation?.toBuffer() ?? Buffer.alloc(5)
+    this.#measure = (text) => driver.encodeText(text, client.databaseCollation?.codepage ?? 'utf8').length
+    this.#messages = messages
     this.#transaction = new Transaction(wire, this.#ask, babelfish)
   }
 
@@ -77,11 +87,11 @@ export class SqlServerConnection implements Connection {
   }
 
   execute(statement: Statement, lockWait?: number): Promise<Result> {
-    return statement.bulk ? this.#copy(statement, lockWait) : this.#run(statement, lockWait, new Reply())
+    return statement.bulk ? this.#copy(statement, lockWait) : this.#run(statement, lockWait, this.#replyTo(statement))
   }
 
   stream(statement: Statement, lockWait?: number): AsyncIterable<Row[]> {
-    const reply = new Reply()
+    const reply = this.#replyTo(statement)
     const abandon = () => {
       // Stopping would undo a write, and under XACT_ABORT the whole transaction. Those are read to their end.
       const harmless = statement.effect === 'read' && this.state === 'idle'
@@ -130,7 +140,11 @@ export class SqlServerConnection implements Connection {
   /** The statement only announces the rows. It writes nothing, so it can be stopped as a read can. */
   async #copy(statement: Statement, lockWait: number | undefined): Promise<Result> {
     await this.#run({ text: statement.text, values: [], effect: 'read' }, lockWait, new Reply())
-    return this.#run(statement, lockWait, new Reply())
+    return this.#run(statement, lockWait, this.#replyTo(statement))
+  }
+
+  #replyTo(statement: Statement): Reply {
+    return new Reply(statement, statement.unannounced ? undefined : this.#messages)
   }
 
   async #run(
@@ -139,12 +153,14 @@ export class SqlServerConnection implements Connection {
     reply: Reply,
     onChunk?: () => Promise<void> | undefined,
   ): Promise<Result> {
-    const request = requestFor(statement, this.#collation)
+    if (statement.types) checkTyped(statement, this.#measure)
     this.#transaction.checkUsable()
     const autoCommit = this.state === 'idle'
     const running = { reply, cancelled: false }
     this.#running = running
     try {
+      const tables = statement.types && (await this.#tablesOf(statement))
+      const request = requestFor(statement, this.#collation, tables)
       const setting = this.#settings.useLockWait(lockWait)
       if (setting) await setting.catch(failUnsent)
       const guarded = !autoCommit && isCall(statement) && (await this.#transaction.guardCall().catch(failUnsent))
@@ -170,6 +186,20 @@ export class SqlServerConnection implements Connection {
     }
   }
 
+  #tablesOf(statement: Statement) {
+    const collation = this.#collation
+    const lookUp = async (query: Statement) => {
+      if (this.#babelfish) throw unsafeTable()
+      try {
+        return await read(this.#wire, requestFor(query, collation))
+      } catch (error) {
+        await this.#transaction.review('read', true)
+        return failUnsent(error as ProvisoError)
+      }
+    }
+    return tableParameters(statement, { collation, measure: this.#measure, read: lookUp })
+  }
+
   /** Finds what a statement did to the transaction and the session. Returns a promise only if that takes asking. */
   #review({ text, effect, changesSession }: Statement, failed: boolean): Promise<unknown> | undefined {
     // Babelfish obeys a SET PARSEONLY even in the body of a procedure that is being defined.
@@ -180,8 +210,10 @@ export class SqlServerConnection implements Connection {
     return Promise.resolve(review).then(() => this.#ask(PREPARE))
   }
 
-  #failureOfStopped(reply: Reply, { effect }: Statement, autoCommit: boolean): ProvisoError | undefined {
-    const fate = fateOfStopped(reply, effect)
+  #failureOfStopped(reply: Reply, { effect, atomic, text }: Statement, autoCommit: boolean): ProvisoError | undefined {
+    // Such a script, like a procedure, may have written without a count.
+    const silent = atomic === false && effect === 'write' && /\bnocount\b/i.test(text)
+    const fate = fateOfStopped(reply, silent ? 'opaque' : effect)
     if (fate === 'unknown' && autoCommit) {
       return new ProvisoError('IN_DOUBT', 'The statement was cancelled, but some or all of its writes may be committed')
     }

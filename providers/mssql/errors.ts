@@ -1,5 +1,5 @@
 import { type ErrorCode, ProvisoError } from 'proviso/provider'
-import { babelfishCode } from './babelfish.js'
+import { babelfishCode } from './babelfish-errors.js'
 import type { Reply } from './protocol/reply.js'
 import type { ServerError } from './protocol/tokens.js'
 

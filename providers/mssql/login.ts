@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { Connection, ConnectOptions, ProvisoError } from 'proviso/provider'
+import type { Connection, ConnectOptions, MessageSink, ProvisoError } from 'proviso/provider'
 import { SqlServerConnection } from './connection.js'
 import { connectionFailed } from './errors.js'
 import type { Client, Driver } from './protocol/driver.js'
@@ -12,16 +12,12 @@ const PASSING = new Set([40197, 40501, 40613])
 const PAUSE = { first: 100, longest: 2000 }
 
 /** Opens one physical connection, and tries again while the refusal is a passing one. Nothing ever reopens it. */
-export async function connect(
-  driver: Driver,
-  login: Login,
-  { password, timeout }: ConnectOptions,
-): Promise<Connection> {
-  const deadline = performance.now() + Math.min(timeout, login.timeout, LONGEST_TIMER)
+export async function connect(driver: Driver, login: Login, options: ConnectOptions): Promise<Connection> {
+  const deadline = performance.now() + Math.min(options.timeout, login.timeout, LONGEST_TIMER)
   const left = () => Math.max(1, Math.ceil(deadline - performance.now()))
   for (let pause = PAUSE.first; ; pause = Math.min(pause * 2, PAUSE.longest)) {
     try {
-      return await connectOnce(driver, login, password, Math.min(left(), LONGEST_TIMER))
+      return await connectOnce(driver, login, options, Math.min(left(), LONGEST_TIMER))
     } catch (error) {
       // The last try needs time of its own, or a timeout would hide the server's reason.
       if (!PASSING.has((error as ProvisoError).number ?? 0) || left() < pause * 2) throw error
@@ -33,7 +29,7 @@ export async function connect(
 async function connectOnce(
   driver: Driver,
   login: Login,
-  password: string | undefined,
+  { password, messages }: ConnectOptions,
   connectTimeout: number,
 ): Promise<Connection> {
   let client: Client | undefined
@@ -52,7 +48,7 @@ async function connectOnce(
     const expired = new Promise<never>((_, reject) => {
       timer = setTimeout(() => reject(new Error(`No answer in ${connectTimeout} ms`)), connectTimeout)
     })
-    return await Promise.race([logIn(driver, client), expired])
+    return await Promise.race([logIn(driver, client, messages), expired])
   } catch (cause) {
     client?.close()
     throw connectionFailed(cause, number)
@@ -61,11 +57,11 @@ async function connectOnce(
   }
 }
 
-async function logIn(driver: Driver, client: Client): Promise<Connection> {
+async function logIn(driver: Driver, client: Client, messages: MessageSink | undefined): Promise<Connection> {
   // The wire hears of a failure from the socket. Unheard, the driver's event would end the process.
   client.on('error', () => {})
   await new Promise<void>((resolve, reject) => client.connect((error) => (error ? reject(error) : resolve())))
-  return SqlServerConnection.start(driver, client)
+  return SqlServerConnection.start(driver, client, messages)
 }
 
 /** Left to itself, the driver sends the password in the clear to a server that declines to encrypt. */

@@ -18,7 +18,8 @@ export function remainsOfFailed(statement: Statement, reply: Reply, endings: rea
   if (reply.wroteAfterError || reply.written.outer > 0) return 'some'
   // A trigger that rolls back says why. One that ends the transaction in silence may have committed it.
   if (reply.errors[0]?.number === ENDED_IN_TRIGGER && !endings.includes('rolled-back')) return 'unknown'
-  if (effect === 'write') return 'nothing'
+  // Unless it is to have none, a script that writes has a transaction around it.
+  if (effect === 'write' && statement.atomic !== false) return 'nothing'
   // Within sp_executesql a script's own statements are inner ones, and NOCOUNT hides them.
   const ran = values.length === 0 ? reply.completed.outer : reply.completed.inner || /\bnocount\b/i.test(text)
   return ran ? 'unknown' : 'nothing'

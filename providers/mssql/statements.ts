@@ -7,13 +7,17 @@ import type { Reply } from './protocol/reply.js'
 import { batch, executeSql, type Request } from './protocol/request.js'
 import { wordsOf } from './words.js'
 
-export function requestFor({ text: given, values, bulk }: Statement, collation: Buffer): Request {
+export function requestFor(
+  { text: given, values, bulk }: Statement,
+  collation: Buffer,
+  tables?: ReadonlyMap<number, Parameter>,
+): Request {
   if (bulk) return (bulk as BulkRows).request(collation)
   if (values.length === 0) return batch(given)
   const parameters: [string, Parameter][] = []
   let nulls: Set<string> | undefined
   for (const [index, value] of values.entries()) {
-    if (value !== null) parameters.push([placeholder(index), parameterOf(value, collation)])
+    if (value !== null) parameters.push([placeholder(index), tables?.get(index) ?? parameterOf(value, collation)])
     else nulls = (nulls ?? new Set<string>()).add(placeholder(index))
   }
   const spelt = nulls && spellOutNulls(given, nulls)

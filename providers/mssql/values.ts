@@ -1,5 +1,6 @@
 // Values as they are read. The driver decodes those that it gets right.
 import { integerOf } from 'proviso/provider'
+import { nativeTypeOf } from './kinds.js'
 import type { Cursor } from './protocol/cursor.js'
 import type { Metadata } from './protocol/driver.js'
 
@@ -34,6 +35,22 @@ const time: Decoder = (bytes, scale) => {
   const [seconds, fraction] = scaled(BigInt(bytes.readUIntLE(0, bytes.length)), scale).split('.')
   return new Date(Number(seconds) * 1000).toISOString().slice(11, 19) + (fraction ? `.${fraction}` : '')
 }
+
+const datetime2: Decoder = (bytes, scale) => `${date(bytes.subarray(-3), 0)} ${time(bytes.subarray(0, -3), scale)}`
+
+/** It is sent in UTC, and written in its own zone. */
+const datetimeoffset: Decoder = (bytes, scale) => {
+  const minutes = bytes.readInt16LE(bytes.length - 2)
+  const utc = String(datetime2(bytes.subarray(0, -2), scale))
+  const local = new Date(Date.parse(`${utc.slice(0, 19).replace(' ', 'T')}Z`) + minutes * 60_000).toISOString()
+  const zone = (minutes < 0 ? '-' : '+') + new Date(Math.abs(minutes) * 60_000).toISOString().slice(11, 16)
+  return `${local.slice(0, 19).replace('T', ' ')}${utc.slice(19)} ${zone}`
+}
+
+const TIMESTAMPS_AS_TEXT: Record<string, Decoder> = { DateTime2: datetime2, DateTimeOffset: datetimeoffset }
+
+/** Without the T, a language that puts the day first would read these two types back with day and month swapped. */
+const ISO_LENGTHS: Record<string, number> = { datetime: 23, smalldatetime: 19 }
 
 /** By the driver's name for the type. */
 const DECODERS: Record<string, Decoder> = {
@@ -101,12 +118,15 @@ function readChunked(cursor: Cursor, metadata: Metadata): unknown {
 }
 
 /** Chooses, once for a column, how its values are read. */
-export function readerFor({ driver }: Cursor, metadata: Metadata): ValueReader {
+export function readerFor({ driver }: Cursor, metadata: Metadata, timestamps?: 'text'): ValueReader {
   const { type, dataLength, scale = 0 } = metadata
   if (driver.isPLPStream(metadata)) return (cursor) => readChunked(cursor, metadata)
   if (type.name === 'VarChar' || type.name === 'Char') return (cursor) => readText(cursor, metadata)
   if (type.name === 'Variant') return (cursor) => readVariant(cursor, metadata)
-  const decode = type.name === 'IntN' && dataLength === 8 ? bigint : DECODERS[type.name]
+  const isoLength = timestamps && ISO_LENGTHS[nativeTypeOf(metadata)]
+  if (isoLength) return (cursor) => (cursor.value(metadata) as Date | null)?.toISOString().slice(0, isoLength) ?? null
+  const asText = timestamps && TIMESTAMPS_AS_TEXT[type.name]
+  const decode = asText ?? (type.name === 'IntN' && dataLength === 8 ? bigint : DECODERS[type.name])
   if (!decode) return (cursor) => cursor.value(metadata)
   const fixedLength = FIXED_LENGTHS[type.name]
   return (cursor) => {

@@ -8,7 +8,7 @@ import { loadDriver } from 'proviso/provider'
 
 export interface Client extends EventEmitter {
   readonly socket: Socket
-  readonly databaseCollation: { toBuffer(): Buffer } | undefined
+  readonly databaseCollation: { readonly codepage: string | undefined; toBuffer(): Buffer } | undefined
   readonly messageIo: {
     readonly tlsNegotiationComplete: boolean
     /** Holds what has arrived and was not read: whole or begun messages, and bytes short of a packet. */
@@ -25,6 +25,10 @@ export interface Client extends EventEmitter {
 
 export interface Metadata {
   readonly type: { readonly name: string; readonly hasTableName?: boolean }
+  readonly userType: number
+  readonly flags: number
+  readonly udtInfo: { readonly typeName: string } | undefined
+  readonly precision: number | undefined
   readonly scale: number | undefined
   readonly dataLength: number | undefined
   readonly collation: { readonly codepage: string | undefined } | undefined
@@ -44,6 +48,7 @@ export interface Driver {
   /** Whether a column's values come in chunks: the (max) types, xml and CLR types. */
   isPLPStream(metadata: Metadata): boolean | undefined
   decodeText(bytes: Buffer, codepage: string, options: { stripBOM: boolean }): string
+  encodeText(text: string, codepage: string): Buffer
 }
 
 export function loadTedious(): Promise<Driver> {
@@ -53,8 +58,17 @@ export function loadTedious(): Promise<Driver> {
     const { NotEnoughDataError } = require('./token/helpers.js')
     const { readMetadata } = require('./metadata-parser.js')
     const { readValue, isPLPStream } = require('./value-parser.js')
-    const decodeText = require('iconv-lite').decode
-    const driver = { Connection, RequestError, NotEnoughDataError, readMetadata, readValue, isPLPStream, decodeText }
+    const { decode: decodeText, encode: encodeText } = require('iconv-lite')
+    const driver = {
+      Connection,
+      RequestError,
+      NotEnoughDataError,
+      readMetadata,
+      readValue,
+      isPLPStream,
+      decodeText,
+      encodeText,
+    }
     const { sendLogin7Packet, getInitialSql } = Connection.prototype
     if ([...Object.values(driver), sendLogin7Packet, getInitialSql].some((part) => typeof part !== 'function')) {
       throw new Error('its version of tedious is not one that Proviso knows')

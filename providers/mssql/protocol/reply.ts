@@ -1,5 +1,5 @@
-import type { Column, ResultSet, Row } from 'proviso/provider'
-import { DONE_IN_PROCEDURE, type ServerError } from './tokens.js'
+import type { Column, MessageSink, ResultSet, Row } from 'proviso/provider'
+import { DONE_IN_PROCEDURE, type Forms, type ServerError } from './tokens.js'
 
 const MORE = 0x01
 const FAILED = 0x02 | 0x100
@@ -14,6 +14,8 @@ const HARMLESS = new Set([0xc0, 0xc1, 0xf7])
 
 /** What the server has answered to one request. */
 export class Reply {
+  readonly forms: Forms
+  readonly messages: MessageSink | undefined
   readonly resultSets: ResultSet[] = []
   readonly errors: ServerError[] = []
   /** The rows written by the batch's own statements, by those in a procedure or trigger, and by the last of those. */
@@ -33,6 +35,11 @@ export class Reply {
   #rows: Row[] = []
   /** Whether the server has said that nothing more follows. */
   #over = false
+
+  constructor(forms: Forms = {}, messages?: MessageSink) {
+    this.forms = forms
+    this.messages = messages
+  }
 
   columns(columns: Column[]): void {
     this.#checkInStep()

@@ -1,5 +1,6 @@
 // Reads the tokens of a response, as section 2.2.7 of [MS-TDS] lays them out.
-import type { Column, Row } from 'proviso/provider'
+import type { Column, Message, Row, Statement } from 'proviso/provider'
+import { describeColumn } from '../kinds.js'
 import { readerFor, type ValueReader } from '../values.js'
 import { Cursor } from './cursor.js'
 import type { Driver } from './driver.js'
@@ -7,33 +8,43 @@ import type { Driver } from './driver.js'
 const RETURN_STATUS = 0x79
 const COLUMNS = 0x81
 const ERROR = 0xaa
+const INFO = 0xab
 const ROW = 0xd1
 const ROW_WITH_NULLS = 0xd2
 const ENVIRONMENT_CHANGE = 0xe3
 const DONE = 0xfd
 const DONE_PROCEDURE = 0xfe
 export const DONE_IN_PROCEDURE = 0xff
-/** Table names, column details, ordering and informational messages. Each starts with its length. */
-const SKIPPED = new Set([0xa4, 0xa5, 0xa9, 0xab])
+/** Table names, column details and ordering. Each starts with its length. */
+const SKIPPED = new Set([0xa4, 0xa5, 0xa9])
+const FIRST_USER_NUMBER = 50_000
 
 /** An error that the server raised. */
 export interface ServerError extends Error {
   readonly number: number
   /** Its severity. From 20 up, the server closes the connection. */
   readonly class: number
+  readonly procName: string
+  readonly lineNumber: number
 }
 
+/** How rows are to be read. */
+export type Forms = Pick<Statement, 'rowMode' | 'timestamps'>
+
 export interface TokenListener {
+  readonly forms: Forms
   columns(columns: Column[]): void
   row(row: Row): void
   done(token: number, status: number, command: number, count: number): void
   error(error: ServerError): void
+  message(message: Message): void
   environment(type: number, value: Buffer): void
 }
 
 export class TokenReader {
   readonly #cursor: Cursor
   #columns: { readonly name: string; readonly read: ValueReader }[] = []
+  #asArrays = false
   /** What has come and not been read, starting with a token. */
   #unread: Buffer[] = []
   #unreadLength = 0
@@ -79,32 +90,38 @@ export class TokenReader {
     else if (token === DONE || token === DONE_PROCEDURE || token === DONE_IN_PROCEDURE) {
       const done = cursor.take(12)
       listener.done(token, done.readUInt16LE(0), done.readUInt16LE(2), done.readUIntLE(4, 6))
-    } else if (token === COLUMNS) listener.columns(this.#readColumns())
+    } else if (token === COLUMNS) listener.columns(this.#readColumns(listener.forms))
     else if (token === ENVIRONMENT_CHANGE) {
       const change = cursor.take(cursor.unsigned(2))
       listener.environment(change.readUInt8(0), change.subarray(2, 2 + change.readUInt8(1)))
     } else if (token === ERROR) listener.error(this.#readError())
+    else if (token === INFO) listener.message(this.#readMessage())
     else if (token === RETURN_STATUS) cursor.skip(4)
     else if (SKIPPED.has(token)) cursor.skip(cursor.unsigned(2))
     else throw new Error(`The response holds the unknown token 0x${token.toString(16)}`)
   }
 
-  #readColumns(): Column[] {
+  #readColumns({ rowMode, timestamps }: Forms): Column[] {
     const cursor = this.#cursor
+    const columns: Column[] = []
+    this.#asArrays = rowMode === 'array'
     this.#columns = Array.from({ length: cursor.unsigned(2) }, () => {
       const metadata = cursor.metadata()
       if (metadata.type.hasTableName) for (let parts = cursor.unsigned(1); parts > 0; parts--) cursor.text(2)
-      return { name: cursor.text(1), read: readerFor(cursor, metadata) }
+      const name = cursor.text(1)
+      columns.push(describeColumn(name, metadata))
+      return { name, read: readerFor(cursor, metadata, timestamps) }
     })
-    return this.#columns.map(({ name }) => ({ name }))
+    return columns
   }
 
   #readRow(nulls?: Buffer): Row {
-    const row: Row = {}
+    const row = (this.#asArrays ? [] : {}) as Row
     let index = 0
     for (const { name, read } of this.#columns) {
       const value = nulls && (nulls[index >> 3] as number) & (1 << (index & 7)) ? null : read(this.#cursor)
-      if (name !== '__proto__') row[name] = value
+      if (this.#asArrays) row[index] = value
+      else if (name !== '__proto__') row[name] = value
       else Object.defineProperty(row, name, { value, enumerable: true, writable: true, configurable: true })
       index++
     }
@@ -112,11 +129,23 @@ export class TokenReader {
   }
 
   #readError(): ServerError {
+    const { message, ...details } = this.#readNotice()
+    return Object.assign(new this.#cursor.driver.RequestError(message, 'EREQUEST'), details)
+  }
+
+  /** The server gives its warnings the severity of a PRINT, so only their first word tells them apart. */
+  #readMessage(): Message {
+    const { message, number } = this.#readNotice()
+    const warns = number > 0 && number < FIRST_USER_NUMBER && /^warning\b/i.test(message)
+    return { message, severity: warns ? 'warning' : 'info', ...(number > 0 && { number }) }
+  }
+
+  #readNotice() {
     const cursor = this.#cursor
     cursor.skip(2)
     const head = { number: cursor.unsigned(4), state: cursor.unsigned(1), class: cursor.unsigned(1) }
     const message = cursor.text(2)
     const place = { serverName: cursor.text(1), procName: cursor.text(1), lineNumber: cursor.unsigned(4) }
-    return Object.assign(new cursor.driver.RequestError(message, 'EREQUEST'), head, place)
+    return { ...head, message, ...place }
   }
 }

@@ -95,6 +95,8 @@ export class Wire {
 
   async #receive(reply: Reply, onChunk: (() => Promise<void> | undefined) | undefined): Promise<void> {
     const listener: TokenListener = {
+      forms: reply.forms,
+      message: (message) => reply.messages?.tell(message),
       columns: (columns) => reply.columns(columns),
       row: (row) => reply.row(row),
       done: (token, status, command, count) => reply.done(token, status, command, count),

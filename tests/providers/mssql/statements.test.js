@@ -81,8 +81,8 @@ test('several result sets', async (t) => {
   const rows = [[{ a: 1 }, { a: 2 }], [{ ['__proto__']: 'x' }]]
   server.on(/^exec/, () => [table(rows[0]), doneInProc({ failed: true }), info(0, 'hi', 0), table(rows[1]), doneProc()])
   t.deepEqual((await connection.execute(call('exec p'))).resultSets, [
-    { columns: [{ name: 'a' }], rows: rows[0] },
-    { columns: [{ name: '__proto__' }], rows: rows[1] },
+    { columns: [{ name: 'a', type: 'integer', nativeType: 'int', nullable: true }], rows: rows[0] },
+    { columns: [{ name: '__proto__', type: 'text', nativeType: 'nvarchar', nullable: true }], rows: rows[1] },
   ])
 })
 

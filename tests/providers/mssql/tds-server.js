@@ -34,6 +34,9 @@ function parametersOf(data) {
       const value = data.subarray(at, at + length)
       found.push(isNull ? null : type === 0xe7 ? value.toString('utf16le') : value)
       at += isNull ? 0 : length + (long ? 4 : 0)
+    } else if (type === 0xf3) {
+      // A table, which must come last.
+      return [...found, data.subarray(start)]
     } else {
       at = start + (type === 0x6a ? 4 : 2)
       at += 1 + data[at]
