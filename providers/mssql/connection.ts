@@ -24,7 +24,7 @@ import { requestFor, rowsAffectedBy } from './statements.js'
 import { streamRows } from './stream.js'
 import { tableParameters } from './table-parameters.js'
 import { PROBE, Transaction } from './transaction.js'
-import { checkTyped, type Measure } from './typed.js'
+import { checkTyped, type Measure, measureIn } from './typed.js'
 
 /** Row counts are how a write is known to have matched. A server can start sessions with them off, and so can a script. */
 const PREPARE = 'set nocount off'
@@ -69,7 +69,7 @@ export class SqlServerConnection implements Connection {
     this.#wire = wire
     this.#babelfish = babelfish
     this.#collation = client.databaseCollation?.toBuffer() ?? Buffer.alloc(5)
-    this.#measure = (text) => driver.encodeText(text, client.databaseCollation?.codepage ?? 'utf8').length
+    this.#measure = measureIn(client.databaseCollation?.codepage ?? 'utf8', driver)
     this.#messages = messages
     this.#transaction = new Transaction(wire, this.#ask, babelfish)
   }

@@ -68,7 +68,8 @@ export async function callRoutine(request: CallRequest, quote: Quote): Promise<C
   const { values, types } = bindings
   // A function cannot write.
   const nature = isProcedure ? ({ effect: 'opaque', changesSession: true } as const) : ({ effect: 'read' } as const)
-  const result = await request.run({ text, values, types, note: routine.bareName, ...nature }).catch((error) => {
+  const statement = { text, values, types, note: routine.bareName, ...nature, ...request.forms }
+  const result = await request.run(statement).catch((error) => {
     if (error instanceof UnfitValue) {
       const { name } = bindings.parameters[error.index] as Parameter
       throw invalid(`The value for @${name} of ${routine.name} does not fit its type, ${types[error.index]}`)
@@ -76,21 +77,21 @@ export async function callRoutine(request: CallRequest, quote: Quote): Promise<C
     throw isBadCall(error, routine.bareName) ? invalid(error.message, error) : error
   })
   if (routine.kind === 'table') return { ...result, outputs: {}, returnValue: undefined }
-  if (routine.kind === 'scalar') return { ...resultOf([]), outputs: {}, returnValue: result.rows[0]?.value }
+  const last = result.resultSets.at(-1)
+  // The row is an object or an array, as the application asked.
+  const [returnValue, ...returned] = Object.values(last?.rows[0] ?? {})
+  if (routine.kind === 'scalar') return { ...resultOf([]), outputs: {}, returnValue }
 
-  const returned = result.resultSets.at(-1)?.rows[0]
-  if (!returned || !(STATUS in returned)) {
-    throw new ProvisoError(
-      'IN_DOUBT',
-      `The server gave no error for ${routine.name}, but did not show that it returned`,
-    )
+  if (last?.columns[0]?.name !== STATUS || last.rows.length === 0) {
+    const message = `The server gave no error for ${routine.name}, but did not show that it returned`
+    throw new ProvisoError('IN_DOUBT', message)
   }
-  const outputs = Array.from(given).flatMap(([parameter, { out, name }], i) =>
-    out ? [[name ?? parameter.name, returned[`output_${i}`]]] : [],
-  )
+  const outputs = [...given]
+    .filter(([, { out }]) => out)
+    .map(([parameter, { name }], i) => [name ?? parameter.name, returned[i]])
   return {
     ...resultOf(result.resultSets.slice(0, -1), result.rowsAffected),
     outputs: Object.fromEntries(outputs),
-    returnValue: returned[STATUS],
+    returnValue,
   }
 }

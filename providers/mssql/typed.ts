@@ -3,9 +3,19 @@
 import { isDate, isUint8Array } from 'node:util/types'
 import { ProvisoError, type Statement } from 'proviso/provider'
 import { kindOf } from './kinds.js'
+import type { Driver } from './protocol/driver.js'
 
-/** How many bytes some text takes in the database's code page. */
+/** How many bytes some text takes in the database's code page. NaN if that lacks one of its characters. */
 export type Measure = (text: string) => number
+
+export function measureIn(codepage: string, driver: Driver): Measure {
+  return (given) => {
+    // The server keeps the control characters that a Windows code page leaves undefined.
+    const text = /^CP(125\d|874)$/i.test(codepage) ? given.replace(/[\x80-\x9f]/g, ' ') : given
+    const bytes = driver.encodeText(text, codepage)
+    return driver.decodeText(bytes, codepage, { stripBOM: false }) === text ? bytes.length : Number.NaN
+  }
+}
 
 const SYNONYMS: Record<string, string> = {
   integer: 'int',
@@ -92,7 +102,7 @@ export function fits(value: unknown, type: string, measure: Measure): boolean {
       const text = textOf(value)
       let end = text.length
       while (text[end - 1] === ' ') end--
-      return room === Infinity || (isUnicode ? end : measure(text.slice(0, end))) <= room
+      return (isUnicode ? end : measure(text.slice(0, end))) <= room
     }
     default:
       return true

@@ -38,6 +38,7 @@ live('a typed value is never cut', async (t, { db }) => {
   const unfit = [
     ['four', 'varchar(3)'],
     ['😀😀', 'national character varying(3)'],
+    ['é😀', 'varchar(max)'],
     ['ab', 'char'],
     [123, 'varchar(2)'],
     [Buffer.alloc(3), 'varbinary(2)'],
