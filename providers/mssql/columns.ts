@@ -1,7 +1,8 @@
 // A column of the catalog, and how its values are bound and compared.
-import { type Column, type ColumnType, columnOfType, type Row, type TableColumn } from 'proviso/provider'
+import type { Column, Row, TableColumn } from 'proviso/provider'
 import { encodingOf } from './bulk-types.js'
 import { amongFor } from './comparing.js'
+import { kindOf } from './kinds.js'
 import type { Field } from './protocol/bulk.js'
 
 export interface SqlServerColumn extends TableColumn {
@@ -80,19 +81,9 @@ function equality(type: string, carrier: string): (a: string, b: string) => stri
   return (a, b) => `${equal(a, b)} and datalength(${whole(a)}) = datalength(${whole(b)})`
 }
 
-/** The types whose names are not common SQL, or mean something else there. */
-const KINDS: Record<string, ColumnType> = {
-  bit: 'boolean',
-  image: 'binary',
-  timestamp: 'binary',
-  rowversion: 'binary',
-  sysname: 'text',
-}
-
 function describedOf({ name, type, precision, scale }: Row): Column {
-  const column = columnOfType(String(name), String(type))
-  const sizes = column.type === 'decimal' && { precision: Number(precision), scale: Number(scale) }
-  return { ...column, type: KINDS[String(type)] ?? column.type ?? 'other', ...sizes }
+  const column = { name: String(name), type: kindOf(String(type)), nativeType: String(type) }
+  return column.type === 'decimal' ? { ...column, precision: Number(precision), scale: Number(scale) } : column
 }
 
 function fieldOf(row: Row): Field | undefined {

@@ -9,6 +9,7 @@ const NAMES: Partial<Record<ColumnType, string>> = {
   text: 'char varchar text nchar nvarchar ntext sysname',
   binary: 'binary varbinary image timestamp rowversion',
   boolean: 'bit',
+  json: 'json',
   date: 'date',
   time: 'time',
   timestamp: 'smalldatetime datetime datetime2 datetimeoffset',

@@ -30,7 +30,7 @@ const SYNONYMS: Record<string, string> = {
   'national char varying': 'nvarchar',
   'national character varying': 'nvarchar',
 }
-const OTHERS = /^(?:uniqueidentifier|xml|sql_variant|geography|geometry|hierarchyid|json|vector)$/
+const OTHERS = /^(?:uniqueidentifier|xml|sql_variant|geography|geometry|hierarchyid|vector)$/
 const INTEGER_BITS: Record<string, number> = { smallint: 16, int: 32, bigint: 64 }
 const NUMBER = /^\s*[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?\s*$/i
 
