@@ -54,6 +54,11 @@ export const run: Command = {
 
     await using db = await open(connection, { provider: providerFor(connection, plugins, true) })
     await using session = await db.session()
+    session.on('message', ({ severity, message }) => {
+      if (severity !== 'warning') return
+      progress()
+      console.error(`warning: ${printable(message)}`)
+    })
     return await interruptibly('stopping', async (signal) => {
       try {
         const runAll = () => runFiles(session, files, signal, values.transaction)

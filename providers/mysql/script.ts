@@ -8,6 +8,7 @@ import {
   type Syntax,
 } from 'proviso/provider'
 import { withBinaryStrings } from './script/binary.js'
+import { withRemains } from './script/remains.js'
 import { Variables } from './script/variables.js'
 
 /** The client takes these words for its own where a statement could start. None starts any SQL. */
@@ -17,6 +18,7 @@ const WORD =
 const HARMLESS = /^(?:nopager|notee|nowarning|prompt|rehash|sandbox|warnings|\\[-#ntwW])$/
 
 const STORES_TEXT = /^(?:CREATE|ALTER) (?:(?!TABLE )\S+ ){0,24}?(?:PROCEDURE|FUNCTION|TRIGGER|EVENT|VIEW|PACKAGE) /
+const WHOLE_ROUTINE = /^CREATE (?:(?!TABLE |VIEW )[^ ;]+ ){0,12}?(?:PROCEDURE|FUNCTION|TRIGGER|PACKAGE) .*/
 
 export class MysqlScript implements ScriptClient {
   readonly secondBegin = 'commits'
@@ -62,6 +64,14 @@ export class MysqlScript implements ScriptClient {
   }
 
   async run(statement: ScriptStatement): Promise<void> {
+    try {
+      await this.#send(statement)
+    } catch (error) {
+      throw await withRemains(error, statement, this.#host)
+    }
+  }
+
+  async #send(statement: ScriptStatement): Promise<void> {
     const { outline, text } = statement
     const host = this.#host
     if (/^SET (?!STATEMENT |TRANSACTION )/.test(outline)) {
@@ -107,12 +117,20 @@ export class MysqlScript implements ScriptClient {
 
   #setDelimiter(delimiter: string): void {
     this.#delimiter = delimiter
+    this.#chooseSyntax()
   }
 
   async #readMode(): Promise<void> {
     const [row] = await this.#host.ask('SELECT @@sql_mode AS mode LIMIT 1')
     this.#sqlMode = String(row?.mode ?? '')
-    this.#syntax = this.#syntaxFor(this.#sqlMode)
+    this.#chooseSyntax()
+  }
+
+  /** An Oracle-style routine has declarations before its body, so only the delimiter tells where it ends. */
+  #chooseSyntax(): void {
+    const syntax = this.#syntaxFor(this.#sqlMode)
+    const toDelimiter = this.#sqlMode.includes('ORACLE') && this.#delimiter !== ';'
+    this.#syntax = toDelimiter ? { ...syntax, routine: WHOLE_ROUTINE } : syntax
   }
 }
 

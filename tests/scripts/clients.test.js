@@ -216,3 +216,28 @@ on('mssql', "a batch's plain transaction control is the session's, and the rest 
     [4, 5, 6, 8, 9],
   )
 })
+
+on('mysql', 'a failed statement that has left part of its work says so', async (t, { db, table, committed }) => {
+  const [a, b] = [await table(), await table()]
+  await db.execute(`alter table ${a} engine = myisam`)
+  await rejects(t, db.script(`insert into ${b} values (1, 0), (1, 0)`), 'UNIQUE_VIOLATION')
+  await rejects(t, db.script(`insert into \`${a}\` values (1, 0), (1, 0)`), 'INCOMPLETE_ROLLBACK')
+  t.deepEqual([await committed(a), await committed(b)], [[1], []])
+  await rejects(t, db.script(`drop table ${b}, ${b}_missing`), 'IN_DOUBT')
+})
+
+on('mysql', "a binary column's default may be raw bytes", async (t, { db, table, bare }) => {
+  const a = await table()
+  await db.script(raw(`alter table ${a} add b binary(2) not null default '\xff\x80'; insert into ${a} (id) values (1)`))
+  t.deepEqual({ ...(await bare.query(`select hex(b) as b from ${a}`))[0] }, { b: 'FF80' })
+})
+
+on('mysql', 'a routine in the Oracle style goes on to the delimiter', async (t, { db, table }) => {
+  const name = `${await table()}_f`
+  const routine = `create function ${name}(a int) return int deterministic as x int := 1; begin return a + x; end`
+  const loading = db.script(`set sql_mode = oracle;\ndelimiter ;;\n${routine};;\ndelimiter ;\n`)
+  if (db.server.product === 'MySQL') return t.regex((await t.throwsAsync(loading)).message, /^Line 1: .*sql_mode/)
+  await loading
+  t.deepEqual((await db.query(`select ${name}(2) as n`)).rows, [{ n: 3 }])
+  await db.execute(`drop function ${name}`)
+})

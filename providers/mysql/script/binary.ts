@@ -25,8 +25,10 @@ export async function withBinaryStrings(statement: ScriptStatement, host: Script
   for (const [i, span] of tokens.entries()) {
     if (span.token[0] !== "'" || text.slice(span.start, span.end).isWellFormed()) continue
     const mark = tokens[i - 1]?.token === '_BINARY' ? tokens[i - 1] : undefined
-    if (!mark) binaryValues ??= await valuesOfBinaryColumns(statement, host)
-    if (!mark && !binaryValues?.has(i)) continue
+    if (!mark && !isBinaryDefault(tokens, i)) {
+      binaryValues ??= await valuesOfBinaryColumns(statement, host)
+      if (!binaryValues.has(i)) continue
+    }
     const bytes = unquoted(statement.bytes(span), escapes)
     // Only an insert is sure to take parameters.
     const apart = bytes.length >= LONG && /^(?:INSERT|REPLACE) /.test(statement.outline)
@@ -38,6 +40,12 @@ export async function withBinaryStrings(statement: ScriptStatement, host: Script
     })
   }
   return { text: edited(text, edits), values }
+}
+
+/** Whether this is the default of a column such as `binary(2) NOT NULL`. */
+function isBinaryDefault(tokens: Tokens, i: number): boolean {
+  const before = tokens.slice(Math.max(0, i - 8), i).map(({ token }) => token)
+  return / (?:\w*BLOB|\w*BINARY) (?:\( \S+ \) )?(?:NOT )?(?:NULL )?DEFAULT$/.test(before.join(' '))
 }
 
 function unquoted(literal: Buffer, escapes: boolean): Buffer {
