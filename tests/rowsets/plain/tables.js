@@ -31,11 +31,6 @@ async function testTable(twins, { target = '$', dumps, writes = WRITES, generate
     const options = { key: 'id', orderBy: 'id', concurrency }
     const rows = [1, 2, 3, 4].map(() => keyed(fields()))
     await compare('A batch', rows.map(insertOf), () => session.batch([{ insert: table, values: rows }]), dumps)
-    // The first rows name the same columns, as a bulk path wants, and the rest leave some to their defaults.
-    const loaded = [fields(), fields(), fields(), someFields(), someFields()].map((values) =>
-      keyed({ ...(generated && { n: 1 }), ...values }),
-    )
-    await compare('A load', loaded.map(insertOf), () => session.load(table, loaded), dumps)
     const rowset = await session.rowset(table, options)
 
     /** Makes an edit, and returns the plain statement for it. */
@@ -67,4 +62,11 @@ async function testTable(twins, { target = '$', dumps, writes = WRITES, generate
       else await assertShown(twins, rowset, table, options)
     }
   }
+
+  // The load comes last, as a bulk path may reserve more generated keys than it uses.
+  // The first rows name the same columns, as a bulk path wants, and the rest leave some to their defaults.
+  const loaded = [fields(), fields(), fields(), someFields(), someFields()].map((values) =>
+    keyed({ ...(generated && { n: 1 }), ...values }),
+  )
+  await compare('A load', loaded.map(insertOf), () => session.load(table, loaded), dumps)
 }
