@@ -30,8 +30,11 @@ export const TEXTS = texts(LONGEST)
 const NONE: Family = { takes: () => false }
 
 export const DOUBLES: Family = { takes: Number.isFinite }
-const DECIMALS: Family = { takes: (value) => typeof value !== 'object' && NUMERAL.test(String(value)), sent: String }
-const UNSIGNED: Family = { takes: (value) => typeof value !== 'object' && /^\d+$/.test(String(value)), sent: String }
+/** Beyond the safe integers, a number's text is not its exact value. */
+const isSpeltExactly = (value: unknown) =>
+  typeof value === 'number' ? Math.abs(value) < 2 ** 53 : typeof value !== 'object'
+const DECIMALS: Family = { takes: (value) => isSpeltExactly(value) && NUMERAL.test(String(value)), sent: String }
+const UNSIGNED: Family = { takes: (value) => isSpeltExactly(value) && /^\d+$/.test(String(value)), sent: String }
 const DOCUMENTS: Family = { takes: (value) => isText(isJson(value) ? JSON.stringify(value) : value) }
 
 /** A string would be read in another time zone if a Date shared its statement. */

@@ -2,8 +2,9 @@ import type { ProvisoError, Statement } from 'proviso/provider'
 import { type Activity, activityBetween, readCounters } from './activity.js'
 import { withCode } from './errors.js'
 import { writesOnlyInOwnTransaction } from './own-transaction.js'
-import { query } from './protocol/query.js'
+import { type Query, query } from './protocol/query.js'
 import type { Wire } from './protocol/wire.js'
+import { incompleteRollback, listsKeptWork, rollBack, SHOW_WARNINGS } from './rollback.js'
 import { verbOf } from './verbs.js'
 
 const PROCEDURE_NAME = /^\s*((?:`[^`]+`|[\w$]+)(?:\.(?:`[^`]+`|[\w$]+))?)\s*(?:\(|;?\s*$)/
@@ -23,18 +24,26 @@ export class Tally {
 
   /** The error to throw: the statement's own only if nothing that it wrote is committed. */
   async explain({ text }: Statement, error: ProvisoError): Promise<ProvisoError> {
-    const end = readCounters()
+    const [warnings, end] = [query(SHOW_WARNINGS), readCounters()]
     // Counters that are missing prove nothing, so a lost connection needs no case of its own.
-    await this.#wire.send([end]).catch(() => {})
+    await this.#wire.send([warnings, end]).catch(() => {})
     const activity = activityBetween(this.start, end)
     const { changedRows, writes, count } = activity
     if (!changedRows || (writes === 1 && failedInWrite(activity, error))) return error
     const began = count('Com_begin')
     const committed = count('Com_commit') !== 0 || !Number.isFinite(writes)
-    if (began === 1 && !committed && writesOnlyInOwnTransaction(await this.#definitionOf(text))) return error
+    if (began === 1 && !committed && writesOnlyInOwnTransaction(await this.#definitionOf(text)))
+      return (await this.#keptWork(warnings, activity)) ? incompleteRollback(error) : error
 
     const message = 'The procedure failed, and what it had written before may be committed'
     return withCode('IN_DOUBT', `${message}: ${error.message}`, error)
+  }
+
+  /** Whether a rollback of the procedure's transaction, its own or the one that is now due, leaves some changes. */
+  async #keptWork(warnings: Query, { count }: Activity): Promise<boolean> {
+    if (this.#wire.inTransaction) return rollBack(this.#wire).catch(() => false)
+    // A handler can swallow the warning. If no engine had anything to roll back, the rows that it changed stay.
+    return listsKeptWork(warnings) || count('Handler_rollback') === 0
   }
 
   /** Empty if the user may not see it. A block is its own definition. */

@@ -115,7 +115,7 @@ mysql.test('in a transaction, a failed procedure is undone whole, and the rest c
 })
 
 mysql.test('a failed procedure that wrote to MyISAM fails the transaction, whose rollback is incomplete', async (t) => {
-  const { connection, witness, procedure } = await withSource(t)
+  const { db, connection, witness, procedure } = await withSource(t)
   await witness.query('create table m (id int) engine = myisam')
   await connection.begin(DEFAULT)
   await connection.execute(write('insert into m values (1)'))
@@ -125,6 +125,14 @@ mysql.test('a failed procedure that wrote to MyISAM fails the transaction, whose
 
   const call = opaque(await procedure(`insert into m values (2); ${FAIL}`))
   await t.throwsAsync(connection.execute(call), { code: 'IN_DOUBT' })
+  // MySQL keeps no trace of what a rollback in a handler has left.
+  for (const handler of db.server.product === 'MySQL' ? [''] : ['', `${ON_ERROR};`]) {
+    for (const more of ['', `${put(1)};`]) {
+      const own = await procedure(`${handler} start transaction; insert into m values (3); ${more} ${FAIL}`)
+      await t.throwsAsync(connection.execute(opaque(own)), { code: 'INCOMPLETE_ROLLBACK' }, handler + more)
+      await connection.rollback()
+    }
+  }
   await connection.begin(DEFAULT)
   await t.throwsAsync(connection.execute(call), { code: 'DATABASE_ERROR' })
   t.is(connection.state, 'rolled-back')

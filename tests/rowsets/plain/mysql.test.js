@@ -44,7 +44,7 @@ const asDouble = (column) => `concat(${column} + 0e0)`
 const types = [
   ...Object.entries({ tinyint: 8n, smallint: 16n, mediumint: 24n, int: 32n, bigint: 64n }).flatMap(([type, bits]) => [
     { type, values: integers(bits) },
-    { type: `${type} unsigned`, values: integers(bits) },
+    { type: `${type} unsigned`, values: [...integers(bits), 2 ** 63] },
   ]),
   {
     type: 'bigint not null',
