@@ -42,6 +42,12 @@ const amongDoubles = (round: (value: number) => number) =>
     return Number.isFinite(number) ? bind(number) : undefined
   })
 
+/** The server reads a text as far as it can, so `'2024-01-01x'` would find that day, and `'x'` the year 0. */
+const isJunk = (value: unknown) => typeof value === 'string' && !/^\s*-?\d[\d\s:./T+-]*Z?$/.test(value)
+
+const amongTimes: Among = (column, values, bind) =>
+  values.some(isJunk) ? listing((value) => (isJunk(value) ? undefined : bind(value)))(column, values, bind) : undefined
+
 const anyOf =
   (test: (column: string, value: string) => string): Among =>
   (column, values, bind) =>
@@ -61,6 +67,7 @@ export function amongFor(type: string, declared: string, server: Server): Among 
   if (/^(?:(?:tiny|small|medium|big)?int|decimal)$/.test(type)) return amongExactNumbers
   if (type === 'bit')
     return (column, values, bind) => (values.some(isUint8Array) ? undefined : amongExactNumbers(column, values, bind))
+  if (/^(?:date|datetime|timestamp|time|year)$/.test(type)) return amongTimes
   if (type === 'float') return amongDoubles(Math.fround)
   if (type === 'double') return amongDoubles(Number)
   if (type === 'json') return amongDocuments
