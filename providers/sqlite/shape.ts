@@ -1,5 +1,5 @@
 import type Driver from 'better-sqlite3'
-import type { Column, Row, Statement } from 'proviso/provider'
+import { type Column, type Row, RowMaker, type Statement } from 'proviso/provider'
 import { columnFor } from './columns.js'
 import { type Decoder, decodeInteger, decoderFor, type TimestampForm } from './values.js'
 
@@ -20,6 +20,7 @@ export class Shape {
   readonly #columns: readonly Column[]
   readonly #decodings: readonly Decoding[]
   readonly #allDeclared: boolean
+  readonly #rows: RowMaker
 
   constructor(described: Described, timestamps: TimestampForm) {
     const last = new Map(described.map(({ name }, index) => [name, index]))
@@ -29,6 +30,7 @@ export class Shape {
       const decode = decoderFor(described[index]?.type ?? null, timestamps)
       return decode ? { index, column, decode, hidden: last.get(column.name) !== index } : []
     })
+    this.#rows = new RowMaker(described.map(({ name }) => name))
     this.#allDeclared = described.every(({ type }) => type)
   }
 
@@ -62,6 +64,7 @@ export class Shape {
       for (const row of rows) row[at] = decode(row[at])
     }
     if (!raw || rowMode === 'array') return rows
-    return rows.map((row) => Object.fromEntries(columns.map(({ name }, i) => [name, row[i]])))
+    for (let i = 0; i < read.length; i++) rows[i] = this.#rows.make(read[i] as unknown[])
+    return rows
   }
 }

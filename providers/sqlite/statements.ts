@@ -10,11 +10,14 @@ const BATCH = 256
 /** A prepared statement, and how to read its rows. */
 export class Prepared {
   readonly writes: boolean
-  readonly #statement: Driver.Statement<[unknown[]]>
+  readonly #statement: Driver.Statement<unknown[]>
   readonly #timestamps: TimestampForm
   readonly #encode: (value: unknown) => unknown
   readonly #reader: boolean
-  /** The driver would assign a column named `__proto__` to the row's prototype, so it must not make the objects. */
+  /**
+   * The driver makes objects slowly, and would assign a column named `__proto__` to the row's prototype. So it makes them
+   * only for a `*`, whose names another process may have changed a moment ago.
+   */
   readonly #alwaysRaw: boolean
   #raw = false
   #inserts: boolean | undefined
@@ -29,7 +32,8 @@ export class Prepared {
     this.#reader = this.#statement.reader
     this.writes = !this.#statement.readonly
     if (this.writes) this.#useBigints()
-    this.#alwaysRaw = this.#reader && this.#statement.columns().some(({ name }) => name === '__proto__')
+    this.#alwaysRaw =
+      this.#reader && (!text.includes('*') || this.#statement.columns().some(({ name }) => name === '__proto__'))
   }
 
   run(request: Statement): Result {
@@ -42,7 +46,7 @@ export class Prepared {
       return resultOf([{ rows, columns }], this.writes ? rows.length : 0)
     }
     const statement = this.#statement
-    const { changes, lastInsertRowid } = statement.run(bound)
+    const { changes, lastInsertRowid } = statement.run(...bound)
     // A script has no use for the key, and finding out whether there is one takes longer than its insert.
     if (changes === 0 || request.note) return resultOf([], changes)
     // Only a run makes the connection notice that the schema has changed.
@@ -56,7 +60,7 @@ export class Prepared {
     let changes = 0
     try {
       for (const row of rows) {
-        changes += this.#statement.run(row.map(this.#encode)).changes
+        changes += this.#statement.run(...row.map(this.#encode)).changes
         done++
       }
     } catch (thrown) {
@@ -110,10 +114,10 @@ export class Prepared {
   }
 }
 
+const isUnsafe = (value: unknown) => typeof value === 'number' && Math.abs(value) > Number.MAX_SAFE_INTEGER
+
 function hasUnsafeNumber(row: unknown): boolean {
-  for (const name in row as Row) {
-    const value = (row as Row)[name]
-    if (typeof value === 'number' && Math.abs(value) > Number.MAX_SAFE_INTEGER) return true
-  }
+  if (Array.isArray(row)) return row.some(isUnsafe)
+  for (const name in row as Row) if (isUnsafe((row as Row)[name])) return true
   return false
 }
