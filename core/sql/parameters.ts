@@ -136,8 +136,3 @@ export function snapshotTyped(value: unknown, label: string): unknown {
     return Object.fromEntries(fields)
   })
 }
-
-/** Throws unless the value can be bound without loss. `label` begins the message. */
-export function checkValue(value: unknown, label: string): void {
-  snapshot(value, label)
-}

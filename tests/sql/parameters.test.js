@@ -1,7 +1,7 @@
 import vm from 'node:vm'
 import test from 'ava'
 import { sql } from '../../dist/core/sql/fragment.js'
-import { checkValue } from '../../dist/core/sql/parameters.js'
+import { snapshot } from '../../dist/core/sql/parameters.js'
 import { compilers } from './dialects.js'
 
 const { mssql, mysql, postgres, sqlite } = compilers
@@ -144,7 +144,7 @@ test('a text cannot pass for the fragment that it resembles', (t) => {
   refuses(t, /NUL/, () => sqlite.compile('select \0v', [1]))
 })
 
-test('checkValue takes what every engine can be sent', (t) => {
+test('snapshot takes what every engine can be sent', (t) => {
   const shared = { a: 1 }
   const good = [
     ...[
@@ -162,10 +162,10 @@ test('checkValue takes what every engine can be sent', (t) => {
     ...[[], {}, Object.create(null), { a: [null, { b: 'c' }], at: new Date(0) }, [shared, shared]],
     ...vm.runInNewContext('[{ a: [1] }, new Date(0), new Uint8Array(1)]'),
   ]
-  for (const value of good) t.notThrows(() => checkValue(value, 'It'))
+  for (const value of good) t.notThrows(() => snapshot(value, 'It'))
 })
 
-test('checkValue names what is wrong, and where', (t) => {
+test('snapshot names what is wrong, and where', (t) => {
   const cycle = { a: [] }
   cycle.a.push(cycle, cycle)
   const bad = [
@@ -190,5 +190,5 @@ test('checkValue names what is wrong, and where', (t) => {
     [{ '\ud800': 1 }, /lone surrogate/],
     [cycle, /contains itself/],
   ]
-  for (const [value, message] of bad) refuses(t, message, () => checkValue(value, 'It'))
+  for (const [value, message] of bad) refuses(t, message, () => snapshot(value, 'It'))
 })
