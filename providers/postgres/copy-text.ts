@@ -1,3 +1,5 @@
+import { withRoom } from './protocol/room.js'
+
 const [TAB, NEWLINE, RETURN, ZERO, BACKSLASH] = [9, 10, 13, 48, 92]
 
 /** Up to this length, copying a text's characters one by one is faster than having it encoded. */
@@ -55,11 +57,7 @@ export class CopyText {
   }
 
   #reserve(size: number): Buffer {
-    if (this.#length + size > this.#buffer.length) {
-      const larger = Buffer.allocUnsafe(this.#buffer.length * 2 + size)
-      this.#buffer.copy(larger, 0, 0, this.#length)
-      this.#buffer = larger
-    }
+    this.#buffer = withRoom(this.#buffer, this.#length, size)
     return this.#buffer
   }
 }

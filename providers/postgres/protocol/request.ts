@@ -1,3 +1,4 @@
+import { withRoom } from './room.js'
 import type { Forms, RawRow } from './shape.js'
 
 /** What the server sends in answer to one of a request's messages. `done` may have rows ahead of it. */
@@ -233,11 +234,7 @@ export class Request {
   }
 
   #reserve(size: number): Buffer {
-    if (this.#length + size > this.#buffer.length) {
-      const larger = Buffer.allocUnsafe(this.#buffer.length * 2 + size)
-      this.#buffer.copy(larger, 0, 0, this.#length)
-      this.#buffer = larger
-    }
+    this.#buffer = withRoom(this.#buffer, this.#length, size)
     return this.#buffer
   }
 }
